@@ -1,0 +1,1 @@
+"""One subregion's aggregator: its consumers, their response, schedules and bills. Internal."""

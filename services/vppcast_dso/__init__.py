@@ -1,0 +1,1 @@
+"""The DSO: case files, market clearing and the price curve. Internal."""

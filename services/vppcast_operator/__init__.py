@@ -1,0 +1,1 @@
+"""The VPP operator: predictions, coordination, runs and the dashboard. Internal."""

@@ -1,0 +1,18 @@
+"""The sizes past which input is refused at once. docs/operations.md lists them for users."""
+
+MAX_PERIODS = 3_000
+MAX_SUBREGIONS = 2_000
+MAX_CONSUMERS = 10_000_000
+MAX_ROUNDS = 100_000
+MAX_QUEUED_RUNS = 100
+MAX_NAME_LENGTH = 200
+# Consumers times periods, where each consumer has a prediction or a series of its own.
+MAX_CELLS = 50_000_000
+# No power, energy or price is larger. Sums and squares of such numbers stay finite.
+MAX_MAGNITUDE = 1e15
+MAX_BODY_BYTES = 64 * 2**20
+# For the routes that carry a whole fleet, or a prediction for each of its consumers.
+MAX_BULK_BODY_BYTES = 900 * 2**20
+MAX_PAGE_CELLS = 5_000_000
+# How many faulty consumers one error lists.
+MAX_LISTED = 20
