@@ -1,0 +1,90 @@
+"""A file's bytes, and its text in whatever encoding it was saved."""
+
+import codecs
+import re
+import stat
+from pathlib import Path
+
+from vppcast_core.errors import InputError
+
+# UTF-32 comes first, as its little-endian mark starts like that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_SAMPLE = 65_536
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_WESTERN = re.compile(r"[ -~\s€£°²±·×§©®µ–—…À-ÖØ-Ýß-öø-ý]|(?<![^\W\d])[‘“„«]|[’”»](?![^\W\d])")
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gb18030", "cp949", "big5"]
+
+
+def read_text(path: Path) -> str:
+    """The text of a file, with no byte-order mark and with every line ending in a plain newline."""
+    return decode(read_bytes(path), str(path))
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        mode = path.stat().st_mode
+        if stat.S_ISREG(mode) or stat.S_ISFIFO(mode):
+            return path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path} does not exist; check the name and the folder") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    raise InputError(f"{path} is a {'directory' if stat.S_ISDIR(mode) else 'device'}; name a file")
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    try:
+        text = data.decode(encoding) if encoding else _decode_unknown(data)
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"{name} is not valid text ({error}); save it as UTF-8") from None
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    sample = text[:_SAMPLE]
+    if "\x00" in text or len(_CONTROL.findall(sample)) > 2 + len(sample) / 100:
+        raise InputError(f"{name} is a binary file, not text; save it as UTF-8 text")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _decode_unknown(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    if wide := _wide_encoding(data[:_SAMPLE].rstrip(b"\x00")):
+        return data.decode(wide, "replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        text = data.decode(errors="replace")
+    # A code page hardly ever forms valid UTF-8 by chance, so this is UTF-8 with a few stray bytes.
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd"):
+        return text
+    return data.decode(_code_page(data), "replace")
+
+
+def _wide_encoding(sample: bytes) -> str | None:
+    """UTF-16 and UTF-32 with no mark show in where the zero bytes of ASCII characters fall."""
+    zeros = tuple(2 * sample[place::4].count(0) > len(sample[place::4]) for place in range(4))
+    return {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+    }.get(zeros)
+
+
+def _code_page(data: bytes) -> str:
+    """Windows' Western page if the text looks right in it: statistics mislead when only a few letters differ."""
+    sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE]
+    if not _WESTERN.sub("", sample.decode("cp1252", "replace")) and not re.search(rb"[\x80-\xff]{4}", sample):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
