@@ -1,0 +1,55 @@
+"""What is known at the moment of planning, and its means over any windows of time."""
+
+import numpy as np
+
+from vppcast_core.model import Floats
+from vppcast_core.series import TimeSeries
+
+# A window counts if this much of it has values, so that one lost reading does not cost a long period.
+_LEAST_COVER = 0.9
+
+
+class Past:
+    """The rows of a series that have a value and ended by `until_s`, back to `span_s` before the last of them."""
+
+    def __init__(self, series: TimeSeries, until_s: float, span_s: float) -> None:
+        ended = int(np.searchsorted(series.end_s, until_s, "right"))
+        kept = np.flatnonzero(~np.isnan(series.values[:ended]))
+        if len(kept):
+            kept = kept[series.end_s[kept] > series.end_s[kept[-1]] - span_s]
+        self.start_s, self.end_s = series.start_s[kept].astype(np.float64), series.end_s[kept].astype(np.float64)
+        self.values = series.values[kept]
+        self.gaps = _count_gaps(series, int(kept[0]), ended) if len(kept) else 0
+        lengths_s = self.end_s - self.start_s
+        self.covered_s = float(lengths_s.sum())
+        self._edges_s = np.column_stack([self.start_s, self.end_s]).ravel()
+        self._cover_s, self._energy = _running_total(lengths_s), _running_total(lengths_s * self.values)
+
+    def means(self, start_s: Floats, length_s: float) -> Floats:
+        """The mean over the window that begins at each start. NaN where too much of it is unknown."""
+        means = np.full(start_s.shape, np.nan)
+        if not len(self.values):
+            return means
+        cover_s, energy = (
+            np.interp(start_s + length_s, self._edges_s, total) - np.interp(start_s, self._edges_s, total)
+            for total in (self._cover_s, self._energy)
+        )
+        return np.divide(energy, cover_s, out=means, where=cover_s >= _LEAST_COVER * length_s)
+
+
+def mean_of_known(values: Floats, axis: int | None = None) -> Floats:
+    """The mean of what is not NaN, or 0 if all is. The axis is kept, with a length of 1."""
+    count = (~np.isnan(values)).sum(axis, keepdims=True)
+    return np.asarray(np.nansum(values, axis, keepdims=True) / np.maximum(count, 1))
+
+
+def _running_total(amounts: Floats) -> Floats:
+    """The total so far at each row's start and end."""
+    return np.repeat(np.concatenate([[0.0], np.cumsum(amounts)]), 2)[1:-1]
+
+
+def _count_gaps(series: TimeSeries, first: int, stop: int) -> int:
+    """Rows without a value, and rows that are absent, taking those to be as long as the row before them."""
+    start_s, end_s = series.start_s[first:stop], series.end_s[first:stop]
+    absent = np.ceil((start_s[1:] - end_s[:-1]) / (end_s - start_s)[:-1])
+    return int(np.isnan(series.values[first:stop]).sum() + absent.sum())
