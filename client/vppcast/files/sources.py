@@ -104,7 +104,7 @@ class FleetSource(TableSource):
         None, description="The file's name for each key. A time may take two columns, its date and its time of day."
     )
     defaults: FleetDefaults = Field(default_factory=FleetDefaults)
-    units: dict[NumberKey, Text] = {}
+    units: dict[NumberKey, Text] = Field({}, description="For a column that is not in its key's own unit.")
 
     @field_validator("columns")
     @classmethod

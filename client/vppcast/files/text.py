@@ -71,12 +71,13 @@ def _decode_unknown(data: bytes) -> str:
 def _wide_encoding(sample: bytes) -> str | None:
     """UTF-16 and UTF-32 with no mark show in where the zero bytes of ASCII characters fall."""
     zeros = tuple(2 * sample[place::4].count(0) > len(sample[place::4]) for place in range(4))
-    return {
+    encodings: dict[tuple[bool, ...], str] = {
         (False, True, False, True): "utf-16-le",
         (True, False, True, False): "utf-16-be",
         (False, True, True, True): "utf-32-le",
         (True, True, True, False): "utf-32-be",
-    }.get(zeros)
+    }
+    return encodings.get(zeros)
 
 
 def _code_page(data: bytes) -> str:

@@ -1,0 +1,164 @@
+"""Columns of time stamps in any spelling, read as clock readings and offsets."""
+
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+
+import numpy as np
+import polars as pl
+
+from vppcast.files.cells import spread
+from vppcast.files.dates import ORDERS, readings
+from vppcast.files.sources import DateOrder
+from vppcast.files.table import Mask
+from vppcast.files.zones import DAY_S, HOUR_S, moments, read_marks
+from vppcast_core.model import Floats
+
+_ISO = r"^(?:19|20|21)[0-9]{2}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}(?::[0-5][0-9])?$"
+_DATE = r"(?:\d{1,4}[-./] ?\d{1,2}[-./] ?\d{1,4}|\d{8}|.*\p{L}{3}.*\d{4})"
+# Each rewrites a rarer spelling of the time of day with colons.
+_RESPELLINGS = (
+    (r"\s+", " "),
+    (r"^'", ""),
+    (r"^((?:19|20)\d{6})[Tt:_ -]?(\d\d)(\d\d)(\d\d)(\D|$)", "$1 $2:$3:$4$5"),
+    (r"^((?:19|20)\d{6}|\d{4}-\d\d-\d\d\b)[Tt:_ -]?(\d\d)(\d\d)([^\d:]|$)", "$1 $2:$3$4"),
+    (r"^((?:19|20)\d{6})(\d\d)$", "$1 $2:00"),
+    (rf"^({_DATE}(?:[Tt]|,? (?:klo? |kl\. )?))(\d\d?)\.(\d\d)\.(\d\d)(\s*[^\d\s.:].*|)$", "$1$2:$3:$4$5"),
+    (rf"^({_DATE}(?:[Tt]|,? (?:klo? |kl\. )?))(\d\d?)\.(\d\d)(\s*[^\d\s.:].*|)$", "$1$2:$3$4"),
+    (rf"(?i)^({_DATE}(?:T|,? ))(\d\d?)( ?[ap]m| ?h| uhr|z|)$", "$1$2:00$3"),
+    (r"^([0-2][0-9])\.(00|15|30|45)$", "$1:$2"),
+    (r"(?i)^(\d\d?)( ?[ap]m)$", "$1:00$2"),
+    # Unix and Java print the year last: Mon Jun 15 10:00:00 CEST 2026.
+    (r"^(.*\p{L}{3} \d\d?) (\d\d:\d\d.*) (\d{4})$", "$1 $3 $2"),
+    (r"^(\d\d?:\d\d(?::\d\d)?(?: ?(?i:[ap]m))?),? (" + _DATE + ")$", "$2 $1"),
+)
+_PARTS = (
+    r"(?i)^(?:(?P<date>.*?)(?:[ ,_T]+|:))??(?P<hour>[0-2]?[0-9])[ab]?[:h](?P<minute>[0-5][0-9])"
+    r"(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))? ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr\b|uur\b|h\b|[ab]\b)? ?(?P<mark>.*)$"
+)
+_SERIAL_OF_1970 = 25_569
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """A day under each date order, a time of day, and an offset. NaN is a part that a cell lacks.
+
+    `time_s` is 0 for a date alone, and NaN for a cell that cannot be read. `zone` is what the cells' marks point to.
+    """
+
+    days: dict[DateOrder, Floats]
+    time_s: Floats
+    offset_s: Floats
+    zone: tzinfo | None = None
+
+    def wall_s(self, order: DateOrder) -> Floats:
+        """The clock's reading, counted in seconds from 1970."""
+        return self.days[order] * DAY_S + self.time_s
+
+    def dated(self) -> Mask:
+        days: Floats = np.fmax.reduce(list(self.days.values()))
+        return np.isfinite(days + self.time_s)
+
+    def moments(self, wall_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
+        """As `zones.moments`, except where a stamp has an offset of its own."""
+        is_local = np.isnan(self.offset_s)
+        before, after = moments(wall_s, zone if is_local.any() else UTC)
+        return np.where(is_local, before, wall_s - self.offset_s), np.where(is_local, after, wall_s - self.offset_s)
+
+    def at_time(self, clock: "Stamps") -> "Stamps":
+        """These dates, at the times of day in another column."""
+        return Stamps(self.days, clock.time_s + 0 * self.time_s, clock.offset_s, clock.zone)
+
+
+def from_wall(wall_s: Floats, offset_s: float = np.nan) -> Stamps:
+    days, time_s = np.divmod(wall_s, DAY_S)
+    return Stamps(dict.fromkeys(ORDERS, days), time_s, np.full(len(wall_s), offset_s))
+
+
+def read_stamps(cells: pl.Series) -> Stamps:
+    sample = spread(cells)
+    if len(sample) and sample.str.contains(_ISO).all():
+        spelling = f"%Y-%m-%d{sample[0][10]}%H:%M" + ":%S" * (len(sample[0]) > 16)
+        if cells.str.contains(_ISO).all():
+            parsed = cells.str.to_datetime(spelling, strict=False, time_unit="ms", cache=False)
+            if parsed.null_count() == cells.null_count():
+                return from_wall(_floats(parsed.dt.epoch("s")))
+    if counted := _read_counts(cells, sample):
+        return counted
+    distinct = cells.fill_null("").unique()
+    place = cells.fill_null("").cast(pl.Enum(distinct)).to_physical().to_numpy()
+    stamps = _read_text(distinct)
+    days = {order: days[place] for order, days in stamps.days.items()}
+    return Stamps(days, stamps.time_s[place], stamps.offset_s[place], stamps.zone)
+
+
+def _floats(values: pl.Series) -> Floats:
+    return values.cast(pl.Float64, strict=False).to_numpy().astype(np.float64)
+
+
+def _read_counts(cells: pl.Series, sample: pl.Series) -> Stamps | None:
+    """Seconds, or their thousandths, since 1970 in UTC; or a spreadsheet's days since 1900 in local time."""
+    numbers = _floats(sample.str.replace(",", ".", literal=True))
+    if not len(numbers) or np.isfinite(numbers).mean() <= 0.5:
+        return None
+    typical = np.median(numbers[np.isfinite(numbers)])
+    values = _floats(cells.str.replace(",", ".", literal=True))
+    if 20_000 < typical < 80_000:
+        wall_s = (np.where((values > 20_000) & (values < 80_000), values, np.nan) - _SERIAL_OF_1970) * DAY_S
+        # Days are saved with few decimals, which puts whole minutes some seconds out.
+        minutes_s = np.round(wall_s / 60) * 60
+        return from_wall(np.round(wall_s) if (np.abs(wall_s - minutes_s) > 5).any() else minutes_s)
+    if _read_text(sample).dated().mean() > 0.9:
+        return None
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 3e8 < typical / per_second < 4e9:
+            seconds = np.round(values / per_second)
+            return from_wall(np.where((seconds > 3e8) & (seconds < 4e9), seconds, np.nan), 0)
+    return None
+
+
+def _read_text(cells: pl.Series) -> Stamps:
+    cells = cells.str.head(120)
+    for pattern, replacement in _RESPELLINGS:
+        cells = cells.str.replace_all(pattern, replacement)
+    parts = cells.str.extract_groups(_PARTS).struct.unnest()
+    has_clock = parts["hour"].is_not_null()
+    hour, minute = _floats(parts["hour"]), _floats(parts["minute"])
+    second = np.nan_to_num(_floats(parts["second"].str.replace(",", ".", literal=True)))
+    half = parts["half"].str.to_lowercase().fill_null("").to_numpy()
+    hour = np.where((half == "") | ((half == "p") & (hour > 12)), hour, hour % 12 + 12 * (half == "p"))
+    time_s = np.round(hour * HOUR_S + minute * 60 + second)
+    time_s[time_s > DAY_S] = np.nan
+
+    marks = parts["mark"].fill_null("")
+    offsets, zone = read_marks(marks.unique().sort().to_list())
+    offset_s = _floats(marks.replace_strict(offsets, default=np.inf, return_dtype=pl.Float64))
+    time_s[np.isinf(offset_s)] = np.nan
+
+    dates = parts["date"].fill_null("").zip_with(has_clock, cells)
+    distinct = dates.unique()
+    table = np.array([readings(date) for date in distinct], dtype=np.float64).reshape(-1, len(ORDERS))
+    days = table[dates.cast(pl.Enum(distinct)).to_physical().to_numpy()]
+    is_date = ~np.isnan(days).all(axis=1)
+    time_s[~has_clock.to_numpy() & is_date] = 0
+    time_s[(dates != "").to_numpy() & ~is_date] = np.nan
+    offset_s[np.isinf(offset_s)] = np.nan
+    return Stamps(dict(zip(ORDERS, days.T, strict=True)), time_s, offset_s, zone)
+
+
+def split_ranges(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+    """The starts and ends of cells such as `01.01.2019 00:00 - 01.01.2019 01:00`, `00:00-00:15` or `00 - 01`."""
+    sample = spread(cells)
+    hours = r"^(\d\d?)[ab]?\s*[-–]\s*(\d\d?)[ab]?$"
+    if len(sample) and sample.str.contains(hours).sum() > len(sample) / 2:
+        cells, sample = (part.str.replace(hours, "${1}:00 - ${2}:00") for part in (cells, sample))
+    clock = r"\d[:h.]\d\d"
+    patterns = [rf"^(.*{clock}.*?)(?:\s+(?:-|to|bis)\s+|\s*[–—]\s*)(.*{clock}.*)$", r"^(\d{4}-.*T.*)/(\d{4}-.*T.*)$"]
+    # After a date, -01:00 is an offset, unless it changes from row to row.
+    tight = r"^(.*\d:\d\d)-(\d\d?:\d\d(?::\d\d)?)$"
+    if sample.str.extract(tight, 2).drop_nulls().n_unique() > 2 or sample.str.contains(r"^\d\d?:\d\d-").any():
+        patterns.append(tight)
+    for pattern in patterns:
+        if sample.str.contains(pattern).sum() > len(sample) / 2:
+            starts, ends = cells.str.extract_groups(pattern).struct.unnest()
+            return starts.fill_null(cells), ends
+    return cells, None

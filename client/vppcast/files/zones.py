@@ -1,0 +1,115 @@
+"""Time zones as files name them, and the moments that a reading of the local clock can mean."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+
+from vppcast.files.names import words
+from vppcast_core.model import Floats
+
+HOUR_S, DAY_S = 3600, 86_400
+
+# Publishers write CET for the local time of the whole year. EST and its like are meant as they stand.
+_LOCAL = {
+    "Europe/Berlin": "cet cest mez mesz",
+    "Europe/Athens": "eet eest",
+    "Europe/Lisbon": "wet west",
+    "Europe/London": "bst",
+    "America/New_York": "et ept edt",
+    "America/Chicago": "cpt cdt",
+    "America/Denver": "mpt mdt",
+    "America/Los_Angeles": "ppt pdt",
+    "Australia/Sydney": "aedt",
+}
+_ZONES = {mark: zone for zone, marks in _LOCAL.items() for mark in marks.split()}
+_WINTER = {"cet": 1, "mez": 1, "eet": 2, "wet": 0}
+_SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "west": 1, "bst": 1, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "aedt": 11}
+_FIXED = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "cst": -6, "mst": -7, "pst": -8, "aest": 10, "jst": 9}
+_OFFSET = r"([-+−])\s?([01]?[0-9])(?::?([0-5][0-9]))?(?![0-9])"
+
+
+def _offset_s(match: re.Match[str]) -> int:
+    return (1 if match[1] == "+" else -1) * (int(match[2]) * HOUR_S + int(match[3] or 0) * 60)
+
+
+def _named(name: str) -> tzinfo | None:
+    for spelling in (name, name.title()):
+        try:
+            return ZoneInfo(spelling)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            continue
+    return None
+
+
+def read_marks(marks: list[str]) -> tuple[dict[str, float], tzinfo | None]:
+    """The offset that each known mark after a stamp gives, and the zone that the marks point to.
+
+    An offset of NaN leaves the stamp to that zone: CET is winter time only in a file that also has CEST.
+    """
+    bare = {mark: mark.strip("()[] ").lower() for mark in marks}
+    has_summer = any(name in _SUMMER for name in bare.values())
+    hours = _FIXED | _SUMMER | (_WINTER if has_summer else {})
+    offsets: dict[str, float] = {}
+    zone: tzinfo | None = None
+    for mark, name in bare.items():
+        if match := re.fullmatch(rf"(?:utc|gmt)?\s?{_OFFSET}(?:\s*[\[(]?[a-z][a-z/_ ]*)?", name):
+            offsets[mark] = _offset_s(match)
+        elif name in hours or name in _ZONES:
+            offsets[mark] = hours.get(name, np.nan) * HOUR_S
+            zone = ZoneInfo(_ZONES[name]) if name in _ZONES else zone
+        elif re.fullmatch(r"[a-z]+/[a-z_/]+", name) and (named := _named(mark.strip("()[] "))):
+            offsets[mark], zone = np.nan, named
+        elif not name:
+            offsets[mark] = np.nan
+    return offsets, zone
+
+
+def stated_zone(heading: str) -> tzinfo | None:
+    """The zone that a header names, as in `MTU (CET/CEST)`, `HourUTC` or `Date (GMT+1)`."""
+    for name in re.findall(r"[A-Za-z]+/[A-Za-z_]+(?:/[A-Za-z_]+)?", heading):
+        if zone := _named(name):
+            return zone
+    found = words(heading)
+    # West and "date et heure" are words before they are zones.
+    if marks := [word for word in found if word in _ZONES and word != "west" and (word != "et" or "(ET)" in heading)]:
+        return ZoneInfo(_ZONES[marks[0]])
+    if match := re.search(rf"(?:utc|gmt)\s?{_OFFSET}", heading.lower()):
+        return timezone(timedelta(seconds=_offset_s(match)))
+    if marks := [word for word in found if word in _FIXED and word != "z"]:
+        return timezone(timedelta(hours=_FIXED[marks[0]]))
+    return UTC if re.search(r"^utc|utc$|gmt$", heading.lower()) else None
+
+
+def noted_zone(notes: str, column: str) -> tzinfo | None:
+    """The zone that the text above the header gives for this column, or for all times."""
+    subjects = [re.escape(column)] * bool(column) + [r"time ?zone|zeitzone|tijdzone|times|time ?stamps|zeiten"]
+    for subject in subjects:
+        pattern = rf"(?<!\w)(?:{subject})(?:\s+are|\s+is|\s+given)*(?:\s+in\s|\s*[:=]|\s)\s*(\S+(?: ?[-+]\d\S*)?)"
+        for match in re.finditer(pattern, notes, re.I):
+            if zone := stated_zone(match[1]):
+                return zone
+    return None
+
+
+def moments(wall_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
+    """Each clock reading in seconds since 1970, under the offset before a change and the offset after it.
+
+    The two are equal on most days. In a repeated hour the first is earlier, and in a skipped hour it is later.
+    """
+
+    def offset_s(wall: float, fold: int = 0) -> float:
+        reading = (datetime(1970, 1, 1) + timedelta(seconds=wall)).replace(tzinfo=zone, fold=fold)
+        return (reading.utcoffset() or timedelta()).total_seconds()
+
+    days, day = np.unique(np.nan_to_num(wall_s) // DAY_S * DAY_S, return_inverse=True)
+    mornings = np.array([offset_s(start - 1) for start in days.tolist()])
+    nights = np.array([offset_s(start + DAY_S, 1) for start in days.tolist()])
+    before = wall_s - mornings[day]
+    after = before.copy()
+    if len(changing := np.flatnonzero((mornings != nights)[day] & ~np.isnan(wall_s))):
+        minutes, minute = np.unique(wall_s[changing] // 60 * 60, return_inverse=True)
+        for fold, result in enumerate((before, after)):
+            result[changing] = wall_s[changing] - np.array([offset_s(wall, fold) for wall in minutes.tolist()])[minute]
+    return before, after
