@@ -15,11 +15,11 @@ class Past:
     def __init__(self, series: TimeSeries, until_s: float, span_s: float) -> None:
         ended = int(np.searchsorted(series.end_s, until_s, "right"))
         kept = np.flatnonzero(~np.isnan(series.values[:ended]))
-        if len(kept):
-            kept = kept[series.end_s[kept] > series.end_s[kept[-1]] - span_s]
+        first = int(np.searchsorted(series.end_s, series.end_s[kept[-1]] - span_s, "right")) if len(kept) else ended
+        kept = kept[kept >= first]
         self.start_s, self.end_s = series.start_s[kept].astype(np.float64), series.end_s[kept].astype(np.float64)
         self.values = series.values[kept]
-        self.gaps = _count_gaps(series, int(kept[0]), ended) if len(kept) else 0
+        self.gaps = _count_gaps(series, first, ended)
         lengths_s = self.end_s - self.start_s
         self.covered_s = float(lengths_s.sum())
         self._edges_s = np.column_stack([self.start_s, self.end_s]).ravel()
@@ -34,13 +34,9 @@ class Past:
             np.interp(start_s + length_s, self._edges_s, total) - np.interp(start_s, self._edges_s, total)
             for total in (self._cover_s, self._energy)
         )
-        return np.divide(energy, cover_s, out=means, where=cover_s >= _LEAST_COVER * length_s)
-
-
-def mean_of_known(values: Floats, axis: int | None = None) -> Floats:
-    """The mean of what is not NaN, or 0 if all is. The axis is kept, with a length of 1."""
-    count = (~np.isnan(values)).sum(axis, keepdims=True)
-    return np.asarray(np.nansum(values, axis, keepdims=True) / np.maximum(count, 1))
+        np.divide(energy, cover_s, out=means, where=cover_s >= _LEAST_COVER * length_s)
+        # Rounding in the running totals must not take a mean outside the values, least of all below zero.
+        return np.asarray(np.clip(means, self.values.min(), self.values.max()))
 
 
 def _running_total(amounts: Floats) -> Floats:

@@ -5,12 +5,14 @@ import numpy as np
 from vppcast_core.model import Floats
 
 _PASSES = 4
-# Relative to a feature's sum of squares. It keeps the system solvable when features repeat each other.
-_LEAST_PENALTY = 1e-9
+# Penalties relative to a feature's sum of squares. The least keeps the system solvable when features repeat each other.
+_FIRST_PENALTY, _LEAST_PENALTY = 0.01, 1e-9
+# A sum of squares below this is treated as zero, before its penalty can underflow.
+_NEGLIGIBLE = 1e-100
 
 
 def fit_by_days(features: Floats, target: Floats, prior_spread: Floats) -> tuple[Floats, Floats]:
-    """Fits one regression a lead. Returns the weights, and each sample's error when its day is left out of the fit.
+    """Fits one regression a lead. Returns the weights, and each sample's value from a fit without its day.
 
     `features` is leads × days × samples × features, and a sample that is all zeros counts for nothing.
 
@@ -23,15 +25,15 @@ def fit_by_days(features: Floats, target: Floats, prior_spread: Floats) -> tuple
     transposed = features.swapaxes(-1, -2)
     day_gram, day_moment = transposed @ features, transposed @ target[..., None]
     gram, moment = day_gram.sum(1, keepdims=True), day_moment.sum(1, keepdims=True)
-    squares = np.diagonal(gram, axis1=-2, axis2=-1)
-    squares = np.where(squares > 0, squares, 1.0)
-    identity = np.eye(features.shape[-1])
+    squares = np.maximum(np.diagonal(gram, axis1=-2, axis2=-1), _NEGLIGIBLE)
 
-    penalty = 0.01 * squares
+    def solve(gram: Floats, moment: Floats, penalty: Floats) -> Floats:
+        return np.asarray(np.linalg.solve(gram + penalty[..., None] * np.eye(gram.shape[-1]), moment))
+
+    penalty = _FIRST_PENALTY * squares
+    held_out = solve(gram - day_gram, moment - day_moment, penalty)
     for _ in range(_PASSES):
-        held_out = np.linalg.solve(gram - day_gram + penalty[..., None] * identity, moment - day_moment)
         noise = ((day_moment - day_gram @ held_out)[..., 0] ** 2).sum(1, keepdims=True) / squares
         penalty = noise / prior_spread[:, None] ** 2 + _LEAST_PENALTY * squares
-    held_out = np.linalg.solve(gram - day_gram + penalty[..., None] * identity, moment - day_moment)
-    weights = np.linalg.solve(gram + penalty[..., None] * identity, moment)
-    return weights[:, 0, :, 0].astype(np.float64), target - (features @ held_out)[..., 0]
+        held_out = solve(gram - day_gram, moment - day_moment, penalty)
+    return solve(gram, moment, penalty)[:, 0, :, 0], (features @ held_out)[..., 0]
