@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import lru_cache
 
 import polars as pl
 
@@ -32,6 +33,7 @@ class Kind(Enum):
     TEXT = auto()
 
 
+@lru_cache(maxsize=4096)
 def kind_of(cell: str | None) -> Kind:
     """What a cell looks like. This only finds the table in a file; the values are read strictly later."""
     if not cell or cell.lower() in MISSING:
@@ -73,5 +75,13 @@ class Grid:
 
 
 def trimmed(frame: pl.DataFrame) -> pl.DataFrame:
-    cells = pl.all().str.strip_chars(" \t\n\r\xa0\u2009\u202f\u200b\ufeff")
-    return frame.select(cells).select(pl.when(pl.all() != "").then(pl.all()))
+    return pl.DataFrame([cells if cells.null_count() == len(cells) else _trimmed(cells) for cells in frame])
+
+
+def _trimmed(cells: pl.Series) -> pl.Series:
+    stripped = cells.str.strip_chars()
+    # Keeping the original where nothing changed spares a copy of the whole file.
+    if stripped.str.len_bytes().sum() < cells.str.len_bytes().sum():
+        cells = stripped
+    is_empty = cells == ""
+    return cells.set(is_empty, None) if is_empty.any() else cells

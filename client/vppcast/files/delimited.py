@@ -18,6 +18,8 @@ _MAX_LINES_IN_ROW = 10
 
 
 def split_text(text: str, name: str, separator: str | None) -> Grid:
+    # Joined downloads keep their byte-order marks, and web pages leave spaces of no width.
+    text = text.replace("\ufeff", "").replace("\u200b", "")
     head = text[:200_000]
     if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*[{\[])', head):
         raise InputError(f"{name} holds JSON, XML or HTML, not a table; download it as CSV, Excel or Parquet")
@@ -37,8 +39,10 @@ def split_text(text: str, name: str, separator: str | None) -> Grid:
     schema = {str(place): pl.String for place in range(width)}
     if '"' not in text or _quotes_are_regular(text, separator):
         # polars takes the width from the first line, and would skip empty lines above it.
-        data = (separator.join(schema) + "\n").encode() + text.encode(errors="replace")
+        data = f"{separator.join(schema)}\n{text}".encode(errors="replace")
         frame = pl.read_csv(data, separator=separator, infer_schema=False, truncate_ragged_lines=True)
+        del data
+        frame = frame.rechunk()
         rows = np.arange(1, len(frame) + 1)
     else:
         records = dict(_records(text.split("\n"), separator))
@@ -61,15 +65,20 @@ def _find_separator(lines: list[str]) -> str:
 
     merits = {separator: merit(separator) for separator in _SEPARATORS}
     best = max(merits, key=lambda separator: merits[separator])
-    if 2 * merits[best][1] <= len(lines[-60:]) and merit(" ")[0] > 2 * merits[best][0]:
+    if (
+        lines
+        and 2 * merits[best][1] <= len(lines[-60:])
+        and not lines[0].startswith('"')
+        and merit(" ")[0] > 2 * merits[best][0]
+    ):
         return " "
     return best
 
 
 def _quotes_are_regular(text: str, separator: str) -> bool:
     mark = f"\\x{ord(separator):02x}"
-    cell = f'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
-    return bool(pl.Series(text.split("\n")).str.contains(f"^{cell}(?:{mark}{cell})*$").all())
+    cell = rf'(?:"(?:[^"\n]|"")*"|[^"{mark}\n]*)'
+    return bool(pl.Series([text]).str.contains(rf"\A{cell}(?:[{mark}\n]{cell})*\z").item())
 
 
 def _split_line(line: str, separator: str) -> list[str]:

@@ -44,6 +44,7 @@ def read_fleet(source: FleetSource, folder: Path, timezone: str) -> ConsumerTabl
         raise InputError(table.whole.describe_overlong())
     found = assign_columns(table, source)
     _check_no_total(table, found, source)
+    _check_no_remarks(table)
     columns = {key: _numbers(table, key, found[key][0], source) for key in KEYS if key in found and key not in _STAY}
     if stay := {key: found[key] for key in _STAY if key in found}:
         columns |= read_stays(table, stay, source, timezone)
@@ -52,7 +53,9 @@ def read_fleet(source: FleetSource, folder: Path, timezone: str) -> ConsumerTabl
             given = columns.get(key, np.full(len(table.rows), np.nan))
             columns[key] = np.where(np.isnan(given), default, given)
     count = _counts(table, found["count"][0] if "count" in found else None, source)
-    return ConsumerTable(ids=_ids(table, found["id"][0] if "id" in found else None), count=count, columns=columns)
+    ids = _ids(table, found["id"][0] if "id" in found else None)
+    # Every rule of the table was checked above, where a message can name the row. Doing so again takes a while.
+    return ConsumerTable.model_construct(ids=ids, count=count, columns=columns)
 
 
 def _refuse(table: Table, column: Column, faulty: Mask, problem: str) -> None:
@@ -92,7 +95,7 @@ def _counts(table: Table, column: Column | None, source: FleetSource) -> Ints:
     if column is not None:
         given = _numbers(table, "count", column, source)
         counts = np.where(np.isnan(given), counts, given)
-        _refuse(table, column, (counts < 1) | (counts % 1 != 0), "it must be a whole number from 1")
+        _refuse(table, column, (counts < 1) | (counts != np.floor(counts)), "it must be a whole number from 1")
     if counts.sum() > MAX_CONSUMERS:
         raise InputError(
             f"{table.name}: count adds up to {counts.sum():,.0f} consumers, but a subregion holds at most "
@@ -131,3 +134,12 @@ def _check_no_total(table: Table, found: dict[FleetKey, list[Column]], source: F
     energy_kwh = read_numbers(table, found["energy_kwh"][0], source.decimal).values.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
     if np.isclose(energy_kwh[-1], np.nansum(energy_kwh[:-1]), rtol=1e-3):
         raise InputError(f"{table.at(-1)} looks like a total of the rows above; remove it, or write Total in front")
+
+
+def _check_no_remarks(table: Table) -> None:
+    """A heading or a remark among the rows would pass for a consumer with an id and every default."""
+    first, *others = table.columns
+    if len(others) > 1 and all(column.cells.has_nulls() for column in others):
+        is_alone = np.logical_and.reduce([column.cells.is_null().to_numpy() for column in others])
+        if not is_alone.all():
+            _refuse(table, first, is_alone, "the row has nothing else, so complete it or remove it")

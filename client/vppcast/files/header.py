@@ -115,10 +115,12 @@ def footer_length(last_rows: list[Row], numbers: list[int], width: int) -> int:
     for place in reversed(range(len(last_rows))):
         cells = [cell for cell in last_rows[place] if cell]
         is_apart = place > 0 and numbers[place] > numbers[place - 1] + 1
-        is_prose = bool(re.search(r"\w\s+\S+\s+\S|:(\s|$)|^[#*©(]\s*\D|^[-=_*]{3}", cells[0]))
+        is_prose = bool(re.search(r"\w\s+\S+\s+\S|:(\s|$)|^[#*©(]\s*\D|^\W{3,}$", cells[0]))
         is_text = kind_of(cells[0]) in (Kind.TEXT, Kind.EMPTY)
         is_short = len(cells) == 1 < width or not any(map(is_value, cells))
-        is_summary = _TOTAL.fullmatch(cells[0]) or (is_text and cells[0].endswith(":"))
+        # Total may also be a region, or Sum a name. Such a row has a time, or its like above.
+        is_record = Kind.TIME in map(kind_of, cells) or sum(cells[0] in row for row in last_rows) > 1
+        is_summary = (_TOTAL.fullmatch(cells[0]) and not is_record) or (is_text and cells[0].endswith(":"))
         is_remark = is_short and ((is_text and is_apart) or (is_prose and kind_of(cells[0]) is not Kind.TIME))
         if not (is_summary or is_remark):
             break

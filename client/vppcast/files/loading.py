@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +76,7 @@ def _choose_sheet(sheets: dict[str, Table | None], source: TableSource, fits: Ca
 def _unpacked(grid: Grid, name: str, separator: str | None) -> Grid:
     """A spreadsheet that opens text with the wrong separator puts each whole line in its first column."""
     filled = [cells for cells in grid.cells if cells.null_count() < len(cells)]
-    if len(filled) != 1 or not spread(filled[0]).str.contains("[,;\t|]").all():
+    if len(filled) != 1 or 2 * spread(filled[0]).str.contains("[,;\t|]").sum() <= len(spread(filled[0])):
         return grid
     return split_text("\n".join(filled[0].fill_null("")), name, separator)
 
@@ -102,10 +103,18 @@ def _find_table(grid: Grid, name: str, header_row: int | None) -> Table | None:
     for place, title in enumerate(names):
         labels = tuple(label for row in header.labels if (label := head[row][place]))
         columns.append(_column(grid, place, " ".join((title or "").removeprefix("# ").split()), labels))
-    notes = "\n".join(" ".join(filter(None, row)) for row in head[: header.names or header.body])
+    notes = _notes(head[: header.body if header.names is None else header.names])
     table = Table(name, columns, grid.rows, np.zeros(len(kept), dtype=bool), notes, grid.separator).keep(kept)
     columns = [column for column in table.columns if column.heading or column.cells.null_count() < len(column.cells)]
     return replace(table, columns=columns, overlong=_overlong(table), unfiltered=None) if columns else None
+
+
+def _notes(rows: list[Row]) -> str:
+    """The text above the header. A small table of facts there is also spelled out, as name: value."""
+    lines = [" ".join(filter(None, row)) for row in rows]
+    for names, values in pairwise(rows):
+        lines += [f"{name}: {value}" for name, value in zip(names, values, strict=True) if name and value]
+    return "\n".join(lines)
 
 
 def _column(grid: Grid, place: int, name: str, labels: tuple[str, ...]) -> Column:

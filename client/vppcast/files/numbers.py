@@ -1,5 +1,6 @@
 """Numbers with either decimal mark, any thousands mark, and perhaps a unit after them."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ _SPELLINGS = {
     ",": r"^[-+]?(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:\.[0-9]{3})+)(?:,[0-9]*)?|,[0-9]+)(?:[eE][-+]?[0-9]+)?$",
 }
 _EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
-_SUFFIX = r"[0-9]\s*((?:[%€$£]|\p{L}{2}|[Wpc])[\p{L}/€$£²]*)$"
+_SUFFIX = r"[0-9]\s*((?:[%€$£]|\p{L}{2}|[Wpc])[\p{L}/€$£]*)$"
 # Up to this share of cells with the other decimal mark are slips. More than that, and neither mark can be trusted.
 _SLIPS = 0.05
 
@@ -33,17 +34,17 @@ class Numbers:
 
 def read_numbers(table: Table, column: Column, decimal: str | None) -> Numbers:
     cells = _text_cells(column)
-    values, unit = cells.cast(pl.Float64, strict=False), None
-    is_plain = values.null_count() == cells.null_count()
-    if not is_plain:
+    mark = decimal or _evident_mark(cells)
+    # Most columns have one decimal mark and nothing else, which one cast both checks and reads.
+    is_plain = mark == "." or (mark == "," and not cells.str.contains(".", literal=True).any())
+    values = (cells.str.replace(",", ".", literal=True) if mark == "," else cells).cast(pl.Float64, strict=False)
+    unit = None
+    if not is_plain or values.null_count() > cells.null_count():
         cells, unit = _tidy(cells)
-    mark = decimal or _find_mark(table, column, cells)
-    if mark == "," or not is_plain:
-        digits = cells.str.replace_all("," if mark == "." else ".", "", literal=True).str.replace(
-            ",", ".", literal=True
-        )
-        is_valid = cells.str.contains(_SPELLINGS[mark] + "|^[-+]?(?i:inf|infinity)$")
-        values = digits.set(~is_valid.fill_null(False), None).cast(pl.Float64, strict=False)
+        mark = decimal or _find_mark(table, column, cells)
+        digits = cells.str.replace_all("," if mark == "." else ".", "", literal=True)
+        is_valid = cells.str.contains(_SPELLINGS[mark] + "|^[-+]?(?i:inf|infinity)$").fill_null(False)
+        values = digits.str.replace(",", ".", literal=True).set(~is_valid, None).cast(pl.Float64, strict=False)
     if column.numbers is not None:
         values = values.fill_null(column.numbers)
     array = values.to_numpy().astype(np.float64)
@@ -51,6 +52,15 @@ def read_numbers(table: Table, column: Column, decimal: str | None) -> Numbers:
     if unreadable.any():
         unreadable &= is_filled(column.cells).to_numpy()
     return Numbers(array, unreadable, unit)
+
+
+def _evident_mark(cells: pl.Series) -> str | None:
+    """The mark that a sample shows beyond doubt."""
+    sample = spread(cells, 50).to_list()
+    marks = {mark for mark in ".," for cell in sample if mark in cell and not re.match(_EITHER, cell)}
+    if not marks and not cells.str.contains("[.,]").any():
+        return "."
+    return marks.pop() if len(marks) == 1 else None
 
 
 def _text_cells(column: Column) -> pl.Series:
@@ -61,6 +71,7 @@ def _tidy(cells: pl.Series) -> tuple[pl.Series, str | None]:
     """Takes off what does not depend on the decimal mark: a shared unit, spaces in thousands, and odd signs."""
     if not cells.str.contains(r"[^-0-9.,]|.-").any():
         return cells, None
+    cells = cells.str.normalize("NFKC")
     suffixes = cells.str.extract(_SUFFIX).drop_nulls()
     unit = suffixes.mode().sort()[0] if len(suffixes) else None
     is_shared = 2 * (suffixes == (unit or "")).sum() > is_filled(cells).sum()
@@ -82,9 +93,6 @@ def _votes(cells: pl.Series) -> dict[str, int]:
 
 def _find_mark(table: Table, column: Column, cells: pl.Series) -> str:
     """Asks the cells, then the column's other rows, then the other columns, and last the separator."""
-    has_commas = cells.str.contains(",", literal=True).any()
-    if not has_commas and _votes(spread(cells))["."]:
-        return "."
     votes = _votes(cells)
     doubtful = cells.str.contains(_EITHER).fill_null(False)
     if min(votes.values()) > _SLIPS * sum(votes.values()):
@@ -103,7 +111,7 @@ def _find_mark(table: Table, column: Column, cells: pl.Series) -> str:
         votes = _votes(pl.concat([sample for sample in samples if not _is_clock(sample)] or [cells.clear()]))
         if any(votes.values()) and min(votes.values()) <= _SLIPS * sum(votes.values()):
             return max(votes, key=lambda mark: votes[mark])
-    if table.separator == "," and not has_commas:
+    if table.separator == "," and not cells.str.contains(",", literal=True).any():
         return "."
     place = int(doubtful.arg_true()[0])
     raise InputError(

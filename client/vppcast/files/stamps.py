@@ -33,8 +33,10 @@ _RESPELLINGS = (
 )
 _PARTS = (
     r"(?i)^(?:(?P<date>.*?)(?:[ ,_T]+|:))??(?P<hour>[0-2]?[0-9])[ab]?[:h](?P<minute>[0-5][0-9])"
-    r"(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))? ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr\b|uur\b|h\b|[ab]\b)? ?(?P<mark>.*)$"
+    r"(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))? ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr\b|uur\b|h\b|[ab]\b|dst\b|\*)? ?(?P<mark>.*)$"
 )
+_USUAL = r"^(?:[^:]*[ T])?[0-9]{1,2}:[0-5][0-9](?::[0-5][0-9](?:\.0+)?)?(?:[ Z+-][^\n]*)?$"
+_LAST_QUICK_S = 2**32
 _SERIAL_OF_1970 = 25_569
 
 
@@ -70,25 +72,47 @@ class Stamps:
 
 
 def from_wall(wall_s: Floats, offset_s: float = np.nan) -> Stamps:
-    days, time_s = np.divmod(wall_s, DAY_S)
-    return Stamps(dict.fromkeys(ORDERS, days), time_s, np.full(len(wall_s), offset_s))
+    days = np.floor(wall_s / DAY_S)
+    return Stamps(dict.fromkeys(ORDERS, days), wall_s - days * DAY_S, np.full(len(wall_s), offset_s))
 
 
 def read_stamps(cells: pl.Series) -> Stamps:
     sample = spread(cells)
-    if len(sample) and sample.str.contains(_ISO).all():
-        spelling = f"%Y-%m-%d{sample[0][10]}%H:%M" + ":%S" * (len(sample[0]) > 16)
-        if cells.str.contains(_ISO).all():
-            parsed = cells.str.to_datetime(spelling, strict=False, time_unit="ms", cache=False)
-            if parsed.null_count() == cells.null_count():
-                return from_wall(_floats(parsed.dt.epoch("s")))
-    if counted := _read_counts(cells, sample):
-        return counted
-    distinct = cells.fill_null("").unique()
-    place = cells.fill_null("").cast(pl.Enum(distinct)).to_physical().to_numpy()
+    if stamps := _read_iso(cells, sample) or _read_counts(cells, sample):
+        return stamps
+    # A large column has few distinct hours, and only those need the slow, general reading.
+    hours, past_s = _split_off_minutes(cells.fill_null(""))
+    distinct = hours.unique()
+    place = hours.cast(pl.Enum(distinct)).to_physical().to_numpy()
     stamps = _read_text(distinct)
     days = {order: days[place] for order, days in stamps.days.items()}
-    return Stamps(days, stamps.time_s[place], stamps.offset_s[place], stamps.zone)
+    time_s = stamps.time_s[place] + past_s
+    return Stamps(days, np.where(time_s > DAY_S, np.nan, time_s), stamps.offset_s[place], stamps.zone)
+
+
+def _read_iso(cells: pl.Series, sample: pl.Series) -> Stamps | None:
+    """The quick way, for a column that is plain ISO 8601 throughout."""
+    if sample.is_empty() or not sample.str.contains(_ISO).all() or (cells.str.len_bytes() != len(sample[0])).any():
+        return None
+    spelling = f"%Y-%m-%d{sample[0][10]}%H:%M" + ":%S" * (len(sample[0]) > 16)
+    wall_s = _floats(cells.str.to_datetime(spelling, strict=False, time_unit="ms", cache=False).dt.epoch("ms")) / 1000
+    is_sound = (wall_s >= 0) & (wall_s < _LAST_QUICK_S)
+    return from_wall(wall_s) if is_sound.sum() == cells.count() else None
+
+
+def _split_off_minutes(cells: pl.Series) -> tuple[pl.Series, Floats]:
+    """Each stamp at its full hour, and the seconds past it. A stamp of an unusual form is left as it is."""
+    cell = pl.col("cell")
+    hour, rest = (cell.str.splitn(":", 2).struct[place] for place in (0, 1))
+    parts = cells.to_frame("cell").with_columns(hour=hour, rest=rest, is_usual=cell.str.contains(_USUAL))
+    rests = parts["rest"].fill_null("")
+    distinct = rests.unique()
+    pieces = distinct.str.extract_groups(r"^([0-9]{2})(?::([0-9]{2})(?:\.0+\b)?)?(.*)$").struct.unnest()
+    minutes, seconds, tails = pieces
+    place = rests.cast(pl.Enum(distinct)).to_physical()
+    past_s = (60 * _floats(minutes) + np.nan_to_num(_floats(seconds)))[place.to_numpy()]
+    hours = (parts["hour"] + (":00:00" + tails).gather(place)).zip_with(parts["is_usual"], cells)
+    return hours.fill_null(""), np.where(parts["is_usual"].to_numpy(), past_s, 0)
 
 
 def _floats(values: pl.Series) -> Floats:
@@ -117,7 +141,7 @@ def _read_counts(cells: pl.Series, sample: pl.Series) -> Stamps | None:
 
 
 def _read_text(cells: pl.Series) -> Stamps:
-    cells = cells.str.head(120)
+    cells = cells.str.head(120).str.normalize("NFKC")
     for pattern, replacement in _RESPELLINGS:
         cells = cells.str.replace_all(pattern, replacement)
     parts = cells.str.extract_groups(_PARTS).struct.unnest()

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -44,12 +45,15 @@ class Column:
         """What a scenario would call it."""
         return self.name or self.heading or f"column {self.place + 1}"
 
+    @cached_property
+    def distinct(self) -> pl.Series:
+        return self.cells.unique(maintain_order=True).fill_null("")
+
     def sample(self) -> list[str]:
         return spread(self.cells).to_list()
 
-    def take(self, places: pl.Series) -> Self:
-        numbers = None if self.numbers is None else self.numbers.gather(places)
-        return replace(self, cells=self.cells.gather(places), numbers=numbers)
+    def take(self, places: pl.Series | slice) -> Self:
+        return replace(self, cells=self.cells[places], numbers=None if self.numbers is None else self.numbers[places])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +81,7 @@ class Table:
             lambda column: [column.title],
             lambda column: [*column.labels, column.heading, *_pairs(column)],
             lambda column: [without_brackets(column.name), re.split(r"[\[(]", column.name)[0]],
+            lambda column: [re.sub(r"(?i)[ _](in )?[kmg]wh?$", "", column.name)],
         ]
         for form in forms:
             for spell in _SPELLINGS:
@@ -99,15 +104,18 @@ class Table:
     def keep(self, kept: Mask) -> "Table":
         if kept.all():
             return self
-        places = pl.Series(np.flatnonzero(kept))
+        found = np.flatnonzero(kept)
+        # A slice shares its memory with the whole.
+        is_block = len(found) and found[-1] - found[0] < len(found)
+        places = slice(int(found[0]), int(found[-1]) + 1) if is_block else pl.Series(found, dtype=pl.UInt32)
         columns = [column.take(places) for column in self.columns]
         return replace(self, columns=columns, rows=self.rows[kept], overlong=self.overlong[kept], unfiltered=self.whole)
 
     def where(self, conditions: dict[str, list[str]]) -> "Table":
         table = self
         for name, values in conditions.items():
-            cells = table.column(name, "where").cells.fill_null("")
-            present = cells.unique(maintain_order=True)
+            column = table.column(name, "where")
+            present = column.distinct
             chosen = []
             for value in values:
                 if not (alike := _alike(present, value.strip())):
@@ -116,7 +124,8 @@ class Table:
                         f"the nearest values are {nearest(value, present.head(2000)) or 'none'}"
                     )
                 chosen += alike
-            table = table.keep(cells.is_in(chosen).to_numpy())
+            is_chosen = column.cells == chosen[0] if len(chosen) == 1 else column.cells.is_in(chosen)
+            table = table.keep(is_chosen.fill_null("" in chosen).to_numpy())
         return table
 
     def describe_overlong(self) -> str:
@@ -132,7 +141,8 @@ def _pairs(column: Column) -> list[str]:
 
 def _alike(present: pl.Series, value: str) -> list[str]:
     """The cells that spell the value in any letter case, or else that are the same number."""
-    same = present.filter(present.str.to_lowercase() == value.lower())
+    spelled = pl.concat([present, pl.Series([value])]).str.normalize("NFKC").str.to_lowercase()
+    same = present.filter(spelled[:-1] == spelled[-1])
     if same.is_empty() and re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", value):
         same = present.filter(present.str.replace(",", ".").cast(pl.Float64, strict=False) == float(value))
     return same.to_list()

@@ -18,6 +18,7 @@ _MARKS = {
 _SAMPLE = 65_536
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _WESTERN = re.compile(r"[ -~\s€£°²±·×§©®µ–—…À-ÖØ-Ýß-öø-ý]|(?<![^\W\d])[‘“„«]|[’”»](?![^\W\d])")
+_STRAY = re.compile(r"[\udc80-\udcff]+")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gb18030", "cp949", "big5"]
 
 
@@ -63,9 +64,14 @@ def _decode_unknown(data: bytes) -> str:
     except UnicodeDecodeError:
         text = data.decode(errors="replace")
     # A code page hardly ever forms valid UTF-8 by chance, so this is UTF-8 with a few stray bytes.
-    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd"):
-        return text
+    if len(text) - len(text.encode("ascii", "ignore")) >= 3 * text.count("\ufffd"):
+        # Python keeps each stray byte as a lone surrogate, from which it is read as Western text.
+        return _STRAY.sub(_as_western, data.decode(errors="surrogateescape"))
     return data.decode(_code_page(data), "replace")
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
 def _wide_encoding(sample: bytes) -> str | None:

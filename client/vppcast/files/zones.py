@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
+import polars as pl
 
 from vppcast.files.names import words
 from vppcast_core.model import Floats
@@ -103,9 +104,11 @@ def moments(wall_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
         reading = (datetime(1970, 1, 1) + timedelta(seconds=wall)).replace(tzinfo=zone, fold=fold)
         return (reading.utcoffset() or timedelta()).total_seconds()
 
-    days, day = np.unique(np.nan_to_num(wall_s) // DAY_S * DAY_S, return_inverse=True)
-    mornings = np.array([offset_s(start - 1) for start in days.tolist()])
-    nights = np.array([offset_s(start + DAY_S, 1) for start in days.tolist()])
+    days = pl.Series(np.floor(wall_s / DAY_S) * DAY_S).fill_nan(0)
+    starts = np.sort(days.unique().to_numpy())
+    day = np.searchsorted(starts, days.to_numpy())
+    mornings = np.array([offset_s(start - 1) for start in starts.tolist()])
+    nights = np.array([offset_s(start + DAY_S, 1) for start in starts.tolist()])
     before = wall_s - mornings[day]
     after = before.copy()
     if len(changing := np.flatnonzero((mornings != nights)[day] & ~np.isnan(wall_s))):

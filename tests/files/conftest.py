@@ -1,0 +1,37 @@
+from itertools import count
+
+import pytest
+
+from vppcast.files.fleets import read_fleet
+from vppcast.files.series import read_series
+from vppcast.files.sources import FleetSource, SeriesSource
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes text, lines or bytes to a new file, and returns its name."""
+    numbers = count()
+
+    def write(content):
+        text = "\n".join(content) + "\n" if isinstance(content, list) else content
+        name = f"data{next(numbers)}.csv"
+        (tmp_path / name).write_bytes(text.encode() if isinstance(text, str) else text)
+        return name
+
+    return write
+
+
+@pytest.fixture
+def series(save, tmp_path):
+    def read(content, quantity="power", zone="Europe/Berlin", **keys):
+        return read_series(SeriesSource(file=save(content), **keys), quantity, tmp_path, zone)
+
+    return read
+
+
+@pytest.fixture
+def fleet(save, tmp_path):
+    def read(content, zone="Europe/Berlin", **keys):
+        return read_fleet(FleetSource(file=save(content), **keys), tmp_path, zone)
+
+    return read
