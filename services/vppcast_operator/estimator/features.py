@@ -13,6 +13,8 @@ _CALIBRATION_SPREAD, _SURPRISE_SPREAD = 0.1, 1.0
 # A surprise's spread falls by a factor e over this lead time, or over its own window if that is longer.
 _MEMORY_S = 6 * HOUR_S
 _LEAST_SPREAD = 1e-9
+# A forecast this many times smaller than the output is not merely biased: it is for a smaller plant or in another unit.
+_OTHER_SCALE = 2.0
 # Without an outside forecast, only the last few days' output tells where the season has got to.
 _SEASON_S = 5 * DAY_S
 # At a time of day whose output is below this share of the mean, such as dawn, a surprise says little about noon.
@@ -48,7 +50,7 @@ class Features:
         output_kw = rehearsals.output_kw[:1]
         error_kw = output_kw - (output_kw if rehearsals.forecast_kw is None else rehearsals.forecast_kw[:1])
         self._output, self._size, self._error = map(_DailyShape.of, (output_kw, np.abs(output_kw), error_kw))
-        self._calibrations = 0 if history.forecast is None else 3
+        self._calibration_spread = _calibration_spread(rehearsals)
         self._surprises, self._memory_s = self._latest_surprises(history)
 
     @property
@@ -69,7 +71,7 @@ class Features:
     def prior_spread(self, lead_s: Floats) -> Floats:
         """Leads × features."""
         fading = np.maximum(np.exp(-lead_s[:, None] / self._memory_s), _LEAST_SPREAD)
-        return np.hstack([np.full((len(lead_s), self._calibrations), _CALIBRATION_SPREAD), _SURPRISE_SPREAD * fading])
+        return np.hstack([np.tile(self._calibration_spread, (len(lead_s), 1)), _SURPRISE_SPREAD * fading])
 
     def _latest_surprises(self, history: History) -> tuple[Floats, Floats]:
         """Steps back × surprises, each relative to the usual output at its time, and how long each is remembered."""
@@ -98,3 +100,15 @@ class Features:
         table[:, np.isnan(table[0])] = 0.0
         # The last row serves rehearsals that were planned before the history began.
         return np.vstack([np.nan_to_num(table), np.zeros(len(surprises))]), np.array(memory_s)
+
+
+def _calibration_spread(rehearsals: Copies) -> Floats:
+    """For the weights of m − f, f and b. Scaling a forecast down takes a weight above −1, but up has no bound."""
+    if rehearsals.forecast_kw is None:
+        return np.empty(0)
+    output_kw, forecast_kw = (
+        mean_of_known(np.abs(kw[0])).item() for kw in (rehearsals.output_kw, rehearsals.forecast_kw)
+    )
+    is_far_too_small = _LEAST_SPREAD * output_kw < forecast_kw < output_kw / _OTHER_SCALE
+    gain_spread = output_kw / forecast_kw if is_far_too_small else _CALIBRATION_SPREAD
+    return np.array([_CALIBRATION_SPREAD, gain_spread, _CALIBRATION_SPREAD])
