@@ -18,13 +18,15 @@ from vppcast_dso.grid.clearing_result import Clearing, Dispatch, Flows, Unservab
 from vppcast_dso.grid.equations import BreakdownError
 from vppcast_dso.grid.grid import Grid
 from vppcast_dso.grid.polish import start_from_merit_order, start_from_optimum
-from vppcast_dso.grid.power_flow import solve_power_flow
+from vppcast_dso.grid.power_flow import Infeasible, Optimum, solve_power_flow
 from vppcast_dso.grid.program import VPP, Limits, Program
 from vppcast_dso.grid.tracing import KW_PER_MW, Trace, marginal_price
 
 __all__ = ["GridMarket", "UnservableError"]
 
 _Answer = TypeVar("_Answer")
+# Up to here, it is cheap to confirm exactly the solver's verdict that a grid is infeasible.
+_FEW_BRANCHES = 500
 _TRACE_CACHE_BYTES = 64 * 2**20
 # A trace holds three binding sets, and about one piece for each limit of a block if it is followed to both ends.
 _TRACE_BYTES_PER_BLOCK = 400
@@ -118,7 +120,16 @@ class GridMarket:
         known += [(scale, trace.start) for scale, trace in self._traces.items()]
         if known:
             yield ActiveSet(program, min(known, key=lambda entry: abs(entry[0] - load_scale))[1])
-        if optimum := solve_power_flow(program, -float(limits.min_mw[VPP]), load_scale):
+        optimum = solve_power_flow(program, -float(limits.min_mw[VPP]), load_scale)
+        if not isinstance(optimum, Optimum):
+            optimum = solve_power_flow(program, None, load_scale)
+        if (
+            isinstance(optimum, Infeasible)
+            and len(self.grid.branches.row) > _FEW_BRANCHES
+            and optimum.branch is not None
+        ):
+            raise self._unservable(load_scale, reasons.unmet_limit(program, program.block_count + optimum.branch))
+        if isinstance(optimum, Optimum):
             with suppress(BreakdownError):
                 yield start_from_optimum(program, limits, optimum)
         yield start_from_merit_order(program, limits)

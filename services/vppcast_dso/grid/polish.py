@@ -8,7 +8,7 @@ from vppcast_core.model import Floats, Ints
 from vppcast_dso.grid.active_set import ActiveSet, Binding, Side
 from vppcast_dso.grid.equations import BreakdownError
 from vppcast_dso.grid.power_flow import Optimum
-from vppcast_dso.grid.program import Limits, Program
+from vppcast_dso.grid.program import VPP, Limits, Program
 
 _REPAIRS = 30
 
@@ -79,6 +79,7 @@ def _solvable(
     tied = np.delete(straight, _independent(rows[:, straight], preference[straight]))
     held_mw = np.where(side == Side.MAX, limits.max_mw, limits.min_mw)
     is_held[tied], side[tied] = True, Side.TIED
+    held_mw[VPP] = output_mw[VPP]
     held_mw[tied] = np.clip(output_mw[tied], limits.min_mw[tied], limits.max_mw[tied])
     return Binding(np.flatnonzero(is_held), side[is_held], held_mw[is_held])
 
@@ -90,4 +91,4 @@ def _independent(columns: Floats, preference: Floats) -> Ints:
     triangle, order = qr(columns * preference, mode="r", pivoting=True)
     sizes = np.abs(np.diag(triangle))
     chosen: Ints = order[: len(sizes)].astype(np.int64)
-    return chosen[(sizes > 1e-8 * preference[chosen]) & (sizes > 1e-13)]
+    return np.compress((sizes > 1e-8 * preference[chosen]) & (sizes > 1e-13), chosen)

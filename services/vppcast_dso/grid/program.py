@@ -64,6 +64,6 @@ class Program:
     def _row(self, quantity: int) -> Floats:
         """The coefficients of one quantity."""
         if quantity < self.block_count:
-            return np.eye(1, self.block_count, quantity)[0]
+            return np.eye(1, self.block_count, quantity).ravel()
         row = self.network.sensitivity(quantity - self.block_count)[self.bus]
         return np.where(np.abs(row) < 1e-13, 0.0, row)
