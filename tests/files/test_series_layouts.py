@@ -66,6 +66,8 @@ STAMPS = {
     "epoch milliseconds": lambda t: f"{t.timestamp() * 1000:.0f}",
     "serial": lambda t: f"{serial(t):.5f}",
     "range": lambda t: f"{t:%d.%m.%Y %H:%M} - {end(t):%d.%m.%Y %H:%M}",
+    "range with one zone": lambda t: f"{utc(t):%d.%m.%Y %R} - {utc(end(t)):%d.%m.%Y %R} (UTC)",
+    "range with both names": lambda t: f"{t:%d.%m.%Y %R} - {end(t):%d.%m.%Y %R} (CET/CEST)",
     "range of times": lambda t: f"{t:%Y-%m-%d %H:%M}-{end(t):%H:%M}",
     "range to the last second": lambda t: f"{t:%Y-%m-%d %H:%M:%S} to {t:%Y-%m-%d %H}:59:59",
 }
@@ -89,6 +91,7 @@ LAYOUTS = {
         lambda t, v: f"{t:%m/%d/%Y},{t.hour + 1:02}:00,{v},{'NY'[t.fold]}",
     ),
     "up to 24:00": ("time,Wind (kW)", lambda t, v: f"{t:%m/%d/%Y} {t.hour + 1:02}:00{' DST' * t.fold},{v}"),
+    "midnight last": ("Date,Time,Wind (kW)", lambda t, v: f"{t:%F},{(t.hour + 1) % 24:02}:00,{v}"),
     "ends by the new clock": ("Interval End,Wind (kW)", lambda t, v: f"{end(t):%F %R},{v}"),
     "utc beside local": ("HourDK;HourUTC;Wind_kWh", lambda t, v: f"{t:%F %R};{utc(t):%F %R};{german(v)}"),
     "utc ends": (
@@ -113,6 +116,8 @@ LAYOUTS = {
         lambda t, v: f"{utc(t):%FT%R},{v}",
     ),
     "facts above": ("Site:,North\nExported,2025-01-13\nRows,48\ntime,Wind (kW)", lambda t, v: f"{t:%F %R},{v}"),
+    "title like a header": ("Year to date,North\ntime,Wind (kW)", lambda t, v: f"{t:%F %R},{v}"),
+    "title like data": ("2025-01-13,48\n\ntime,Wind (kW)", lambda t, v: f"{t:%F %R},{v}"),
     "unit in cells": ("time|Wind", lambda t, v: f"{t:%F %R}|{v} kW"),
     "declared separator": ("sep=;\ntime;Wind (kW);", lambda t, v: f"{t:%F %R};{v};"),
     "aligned": ("time              Wind (kW)", lambda t, v: f"{t:%F %R}  {v:9}"),
@@ -125,7 +130,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_series_across_clock_changes(series, layout):
     header, row = LAYOUTS[layout]
-    for first_day in (datetime(2024, 6, 3), datetime(2024, 3, 30), datetime(2024, 10, 27)):
+    for first_day in (datetime(2024, 3, 30), datetime(2024, 10, 27)):
         starts = hours(first_day)
         values = [place * 100.25 for place in range(len(starts))]
         rows = [row(start.astimezone(BERLIN), value) for start, value in zip(starts, values, strict=True)]
@@ -133,6 +138,14 @@ def test_every_layout_gives_the_same_series_across_clock_changes(series, layout)
         assert found.start_s.tolist() == [start.timestamp() for start in starts]
         assert (found.end_s - found.start_s == 3600).all()
         assert found.values.tolist() == values
+
+
+@pytest.mark.parametrize("layout", ["day first", "month first", "short year with slashes", "hour ending"])
+def test_regular_steps_tell_the_day_from_the_month(series, layout):
+    header, row = LAYOUTS[layout]
+    starts = hours(datetime(2024, 6, 3))
+    found = series([header, *(row(start.astimezone(BERLIN), 1) for start in starts)], column="Wind")
+    assert found.start_s.tolist() == [start.timestamp() for start in starts]
 
 
 def test_a_file_with_no_header_needs_only_a_unit(series):

@@ -10,6 +10,7 @@ from vppcast.files.units import is_unit_label
 
 Row = Sequence[str | None]
 
+_FAMILIAR = re.compile(r"time|date|datum|zeit|[km]w|^id$", re.I)
 _TOTAL = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|gesamtsumme|totaal|totale|somme|average|mean|mittelwert)"
     r"\s*(:.*|\(.*|\d+ \w+)?",
@@ -71,6 +72,9 @@ def find_header(rows: list[Row], numbers: list[int], stated: int | None) -> Head
     else:
         first_data = next((row for row in range(len(rows)) if shape.is_data(row)), len(rows))
         candidates = [row for row in range(first_data) if shape.could_name(row)]
+        # A title may look just like a row of data.
+        early = range(min(first_data + 4, len(rows) - 1))
+        candidates = candidates or [row for row in early if shape.could_name(row) and _merit(rows[row], shape)[2]][:1]
         if not candidates:
             return Header(None, [], first_data % len(rows))
         names = max(candidates, key=lambda row: (*_merit(rows[row], shape), row))
@@ -91,10 +95,11 @@ def find_header(rows: list[Row], numbers: list[int], stated: int | None) -> Head
     return Header(names, [*range(names + 1, body), *range(names - 1, first - 1, -1)], body)
 
 
-def _merit(row: Row, shape: _Shape) -> tuple[bool, int]:
-    """Names differ from each other, and are not units."""
+def _merit(row: Row, shape: _Shape) -> tuple[bool, int, int]:
+    """Names are not units, differ from each other, and tend to speak of time and power."""
     distinct = {row[place] for place in shape.columns if row[place] and not is_value(row[place])}
-    return not _is_units(row), len(distinct) + (row[0] is None and 0 in shape.columns)
+    familiar = sum(bool(_FAMILIAR.search(cell or "")) for cell in distinct)
+    return not _is_units(row), len(distinct) + (row[0] is None and 0 in shape.columns), min(familiar, 1)
 
 
 def _is_units(row: Row) -> bool:
@@ -115,7 +120,7 @@ def footer_length(last_rows: list[Row], numbers: list[int], width: int) -> int:
     for place in reversed(range(len(last_rows))):
         cells = [cell for cell in last_rows[place] if cell]
         is_apart = place > 0 and numbers[place] > numbers[place - 1] + 1
-        is_prose = bool(re.search(r"\w\s+\S+\s+\S|:(\s|$)|^[#*©(]\s*\D|^\W{3,}$", cells[0]))
+        is_prose = bool(re.search(r"(\S+\s+){4}|:(\s|$)|^[#*©(]\s*\D|^\W{3,}$", cells[0]))
         is_text = kind_of(cells[0]) in (Kind.TEXT, Kind.EMPTY)
         is_short = len(cells) == 1 < width or not any(map(is_value, cells))
         # Total may also be a region, or Sum a name. Such a row has a time, or its like above.

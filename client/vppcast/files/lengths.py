@@ -11,6 +11,7 @@ from vppcast_core.model import Floats, Ints
 _RUN = 8
 # A logger's stamps wander. A step this much longer than usual still leaves no gap.
 _JITTER = 1.25
+_LONGEST_S = 366 * 86_400
 
 
 def usual_step_s(steps_s: Floats) -> float:
@@ -45,7 +46,7 @@ def row_lengths_s(
             lengths_s = np.where(np.isnan(stated_s), lengths_s, stated_s)
     if np.isnan(lengths_s).any():
         raise InputError(f"{table.name} has a single time, which does not tell how long its row is; set row_minutes")
-    return places, np.minimum(lengths_s, np.append(np.diff(moment_s), np.inf))
+    return places, np.minimum(lengths_s, np.append(np.diff(moment_s), _LONGEST_S))
 
 
 def _from_steps(steps_s: Floats) -> Floats:

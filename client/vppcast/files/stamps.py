@@ -33,9 +33,11 @@ _RESPELLINGS = (
 )
 _PARTS = (
     r"(?i)^(?:(?P<date>.*?)(?:[ ,_T]+|:))??(?P<hour>[0-2]?[0-9])[ab]?[:h](?P<minute>[0-5][0-9])"
-    r"(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))? ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr\b|uur\b|h\b|[ab]\b|dst\b|\*)? ?(?P<mark>.*)$"
+    r"(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
+    r" ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr\b|uur\b|h\b|[ab]\b|dst\b|\*)? ?(?P<mark>.*)$"
 )
 _USUAL = r"^(?:[^:]*[ T])?[0-9]{1,2}:[0-5][0-9](?::[0-5][0-9](?:\.0+)?)?(?:[ Z+-][^\n]*)?$"
+_NEEDS_NO_RESPELLING = r"^(?:[0-9]{1,4}(?:[-./][0-9]{1,4}){2})?(?:[ T]?[0-9]{1,2}:00:00(?:[-+Z][0-9:]*)?)?$"
 _LAST_QUICK_S = 2**32
 _SERIAL_OF_1970 = 25_569
 
@@ -142,7 +144,7 @@ def _read_counts(cells: pl.Series, sample: pl.Series) -> Stamps | None:
 
 def _read_text(cells: pl.Series) -> Stamps:
     cells = cells.str.head(120).str.normalize("NFKC")
-    for pattern, replacement in _RESPELLINGS:
+    for pattern, replacement in () if cells.str.contains(_NEEDS_NO_RESPELLING).all() else _RESPELLINGS:
         cells = cells.str.replace_all(pattern, replacement)
     parts = cells.str.extract_groups(_PARTS).struct.unnest()
     has_clock = parts["hour"].is_not_null()
@@ -184,5 +186,9 @@ def split_ranges(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
     for pattern in patterns:
         if sample.str.contains(pattern).sum() > len(sample) / 2:
             starts, ends = cells.str.extract_groups(pattern).struct.unnest()
+            # A zone that is named once, after the end, holds for the start too.
+            marks = ends.str.extract(r"[0-9]( ?\(?(?:[A-Z]{3}|Z)[^()]*\)?)$")
+            if 2 * marks.count() > len(marks) and starts.str.contains(r"[0-9]$").all():
+                starts = starts + marks.fill_null("")
             return starts.fill_null(cells), ends
     return cells, None

@@ -30,7 +30,7 @@ _QUALIFIERS = (
     "settlement delivery trading opr oper operating market local utc gmt cet est of the day number no nr num index id "
     "ending end beginning begin start starting"
 )
-_ENDS = {"end", "ending", "ends", "to", "until", "stop", "he", "bis", "ende", "fin", "tot", "eind", "einde", "till"}
+_ENDS = {"end", "ending", "ends", "until", "stop", "he", "bis", "ende", "fin", "tot", "eind", "einde", "till"}
 _STARTS = {"start", "starting", "begin", "beginning", "from", "von", "anfang", "beginn", "debut", "van"}
 _ABOUT_THE_FILE = re.compile(r"publi|issue|creat|updat|modif|export|retriev|download|revis|erstellt|(?<![a-z])run")
 _ABOUT_TIME = re.compile(r"time|date|stamp|epoch|unix|zeit|datum|tijd|utc|start|end|^ts?$|^dt$|^day$")
@@ -114,9 +114,13 @@ def _agree(first: TimeColumns, second: TimeColumns) -> bool:
 
 
 def _is_end(column: Column) -> bool:
-    found = set(words(column.heading))
-    is_joined = re.search(r"(hour|interval|period)end|end(time|date)", compact(column.heading))
-    return bool(found & _ENDS or is_joined) and not found & _STARTS
+    name = without_brackets(column.name or column.heading)
+    found = words(name) + [compact(label) for label in column.labels]
+    # "Valid to" is an end, and "time to market" is not.
+    is_named = _ENDS & {*found} or "to" in words(name)[:1] + words(name)[-1:]
+    is_noted = {"end", "ending"} & {*words(column.name)}
+    is_joined = re.search(r"(hour|interval|period)end|(^|utc)end(time|date)", compact(column.name))
+    return bool(is_named or is_noted or is_joined) and not _STARTS & {*found}
 
 
 def _role(column: Column, is_named: bool) -> Role | None:
@@ -153,6 +157,8 @@ def _is_regular(column: Column) -> bool:
 
 
 def _counter(column: Column) -> Role | None:
+    if re.search(r"[0-9]", without_brackets(column.name)):
+        return None
     found = words(without_brackets(column.name))
     core = [word for word in found if word not in _QUALIFIERS.split()] or [word for word in found if word == "day"]
     if core in (["quarter", "hour"], ["half", "hour"], ["settlementperiod"], ["time", "period"], ["time", "step"]):
@@ -166,7 +172,8 @@ def _options(roles: dict[Column, Role]) -> list[TimeColumns]:
 
     def read(column: Column, is_date: bool = False) -> TimeColumns:
         # A date is often written only on the first row of its day.
-        starts, ends = split_ranges(column.cells.forward_fill() if is_date else column.cells)
+        is_sparse = 2 * column.cells.null_count() >= len(column.cells)
+        starts, ends = split_ranges(column.cells.forward_fill() if is_date and is_sparse else column.cells)
         if "zone" in first and not is_date:
             starts = starts + " " + first["zone"].cells.fill_null("")
         return TimeColumns([column], starts, read_stamps(starts), None if ends is None else read_stamps(ends))
@@ -180,7 +187,10 @@ def _options(roles: dict[Column, Role]) -> list[TimeColumns]:
     if not dates and {"year", "month", "day"} <= first.keys():
         dates = [_from_parts([first["year"], first["month"], first["day"]])]
     for date in dates if not clocks else []:
-        options.append(replace(date, columns=[*date.columns, *counters.values()], counters=counters))
+        # With one row a day, a column called Hours is a measurement.
+        is_daily = 2 < len(date.text) == date.text.n_unique()
+        counted = replace(date, columns=[*date.columns, *counters.values()], counters=counters)
+        options.append(date if is_daily else counted)
     for column in clocks if dates else []:
         date = min(
             dates, key=lambda date: (date.marks_end != _is_end(column), abs(date.columns[0].place - column.place))

@@ -1,6 +1,6 @@
 """Places each row of a series in time: its zone, the hours at a clock change, and its length."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from datetime import timezone as fixed_offset
 from zoneinfo import ZoneInfo
@@ -40,6 +40,7 @@ def place_rows(table: Table, time: TimeColumns, has_value: Mask, source: SeriesS
     if time.counters:
         stamps, marks_end = read_counters(table, time, order, zone, source)
     else:
+        time = replace(time, stamps=_with_late_midnights(time.stamps, order))
         stamps, marks_end = time.stamps, _marks_end(time, order, source)
     wall_s = stamps.wall_s(order)
     _check_readable(table, time, np.isnan(wall_s), has_value, source)
@@ -111,6 +112,18 @@ def _follows_clock_changes(wall_s: Floats, stated: tzinfo, local: tzinfo) -> boo
     return len(np.unique(repeated)) < len(repeated) or bool(
         (steps_s[at_change] == usual_step_s(steps_s) + HOUR_S).any()
     )
+
+
+def _with_late_midnights(stamps: Stamps, order: DateOrder) -> Stamps:
+    """A 00:00 that closes each day's rows, under that day's date, is its 24:00."""
+    days, time_s = stamps.days[order], stamps.time_s
+    rows = np.flatnonzero(time_s == 0)
+    if not len(rows) or rows[0] < 2:
+        return stamps
+    follows_evening = (days[rows - 1] == days[rows]) & (time_s[rows - 1] > np.maximum(time_s[rows - 2], DAY_S / 2))
+    if (follows_evening & (np.append(days, np.nan)[rows + 1] != days[rows])).mean() <= 0.5:
+        return stamps
+    return replace(stamps, time_s=np.where(time_s == 0, DAY_S, time_s))
 
 
 def _marks_end(time: TimeColumns, order: DateOrder, source: SeriesSource) -> bool:

@@ -62,6 +62,8 @@ def read_marks(marks: list[str]) -> tuple[dict[str, float], tzinfo | None]:
             zone = ZoneInfo(_ZONES[name]) if name in _ZONES else zone
         elif re.fullmatch(r"[a-z]+/[a-z_/]+", name) and (named := _named(mark.strip("()[] "))):
             offsets[mark], zone = np.nan, named
+        elif name.partition("/")[0] in _WINTER:
+            offsets[mark], zone = np.nan, ZoneInfo(_ZONES[name.partition("/")[0]])
         elif not name:
             offsets[mark] = np.nan
     return offsets, zone
