@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from vppcast_core.clock import ZoneName, in_zone
 from vppcast_core.errors import InputError
+from vppcast_core.explain import validate
 from vppcast_core.limits import MAX_CONSUMERS, MAX_MAGNITUDE
 from vppcast_core.model import Floats, GappyVector, IntVector, Model, Name, Number
 from vppcast_core.series import LimitSeries, Series
@@ -99,7 +100,7 @@ class ConsumerTable(Model):
                 else:
                     profiles.append({"row": row, "key": key, "series": value})
         counts = np.array([consumer.count for consumer in consumers], dtype=np.int64)
-        return cls.model_validate({"ids": ids, "count": counts, "columns": columns, "profiles": profiles})
+        return validate(cls, {"ids": ids, "count": counts, "columns": columns, "profiles": profiles})
 
     def column(self, key: Key) -> Floats:
         return self.columns[key] if key in self.columns else np.full(len(self.ids), np.nan)

@@ -88,11 +88,11 @@ class PriceCurve(Model):
         """The price of a fixed demand. Within `tolerance_kw` of a jump the planned price holds, clipped to the jump."""
         intercept, slope = self.segment_at(net_demand_kw)
         price = intercept + slope * net_demand_kw
-        near = self.price_per_kwh[np.abs(self.net_demand_kw - net_demand_kw) <= tolerance_kw].tolist()
-        if abs(net_demand_kw - self.least_kw) <= tolerance_kw:
-            near.append(self.curtailment_price)
-        if abs(net_demand_kw - self.most_kw) <= tolerance_kw:
-            near.append(np.inf)
-        if planned_price is None or len(near) < 2:
-            return price
-        return float(np.clip(planned_price, min(near), max(near)))
+        near = np.abs(self.net_demand_kw - net_demand_kw) <= tolerance_kw
+        jumps = near[1:] & (np.diff(self.net_demand_kw) == 0)
+        span = [price, *self.price_per_kwh[:-1][jumps], *self.price_per_kwh[1:][jumps]]
+        if near[0] and self.slope_below is None:
+            span += [self.curtailment_price, self.price_per_kwh[0]]
+        if near[-1] and self.slope_above is None:
+            span.append(np.inf)
+        return price if planned_price is None else float(np.clip(planned_price, min(span), max(span)))

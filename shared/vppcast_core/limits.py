@@ -4,6 +4,7 @@ MAX_PERIODS = 3_000
 MAX_SUBREGIONS = 2_000
 MAX_CONSUMERS = 10_000_000
 MAX_ROUNDS = 100_000
+MAX_ACTIVE_RUNS = 4
 MAX_QUEUED_RUNS = 100
 MAX_NAME_LENGTH = 200
 # Consumers times periods, where each consumer has a prediction or a series of its own.

@@ -16,7 +16,7 @@ Ints = NDArray[np.int64]
 class Model(BaseModel):
     """An immutable value that refuses unknown keys and numbers that are not finite."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 def _floats(value: Any, dimensions: int, gaps: bool) -> Floats:

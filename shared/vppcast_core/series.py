@@ -41,6 +41,20 @@ class TimeSeries(Model):
         columns = {"start_s": self.start_s, "end_s": self.end_s, "values": self.values, "rows": self.rows}
         return self.model_copy(update={key: column[part] for key, column in columns.items() if column is not None})
 
+    def overlaid(self, newer: "TimeSeries") -> "TimeSeries":
+        """These rows, except that wherever `newer` has a value it takes their place."""
+        known = ~np.isnan(newer.values)
+        start_s, end_s = newer.start_s[known], newer.end_s[known]
+        kept = np.searchsorted(end_s, self.start_s, "right") >= np.searchsorted(start_s, self.end_s, "left")
+        start_s = np.concatenate([self.start_s[kept], start_s])
+        order = np.argsort(start_s)
+        return TimeSeries(
+            start_s=start_s[order],
+            end_s=np.concatenate([self.end_s[kept], end_s])[order],
+            values=np.concatenate([self.values[kept], newer.values[known]])[order],
+            source=self.source,
+        )
+
     def means(self, edges_s: Floats) -> Floats:
         """The mean over each interval between the edges, weighted by time. NaN where any of it has no value."""
         part = self.between(edges_s[0], edges_s[-1])
@@ -80,7 +94,7 @@ class TimeSeries(Model):
         return f"{lack}; it covers {first} to {last}, so plan within that or use another file"
 
 
-def _form(value: Any) -> str:
+def form_of(value: Any) -> str:
     if isinstance(value, dict | TimeSeries):
         return "<stamped>"
     return "<list>" if isinstance(value, list | tuple | np.ndarray) else "<number>"
@@ -91,14 +105,14 @@ Series = Annotated[
     Annotated[Number, Tag("<number>")]
     | Annotated[list[Number], Field(max_length=MAX_PERIODS), Tag("<list>")]
     | Annotated[TimeSeries, Tag("<stamped>")],
-    Discriminator(_form),
+    Discriminator(form_of),
 ]
 # Null is no limit.
 LimitSeries = Annotated[
     Annotated[Number | None, Tag("<number>")]
     | Annotated[list[Number | None], Field(max_length=MAX_PERIODS), Tag("<list>")]
     | Annotated[TimeSeries, Tag("<stamped>")],
-    Discriminator(_form),
+    Discriminator(form_of),
 ]
 
 

@@ -1,0 +1,3 @@
+from vppcast.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""A scenario's parties as processes on loopback."""

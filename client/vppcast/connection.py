@@ -1,0 +1,81 @@
+"""An owner's connection to one running party."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel
+
+from vppcast_core import binary
+from vppcast_core.errors import InputError, VppcastError
+from vppcast_core.owner import BillPage, RunReport, SchedulePage
+from vppcast_core.web.tls import trust_for
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Connection:
+    def __init__(self, url: str, token: str, ca_file: str | PathLike[str] | None = None) -> None:
+        if not (token := token.strip()).isascii() or not token.isprintable() or not token:
+            raise InputError("the token must be one line of plain characters; 'vppcast token' prints it")
+        self._url = url
+        self._http = httpx.Client(
+            base_url=url,
+            headers={
+                "authorization": f"Bearer {token}",
+                "accept": binary.MEDIA_TYPE,
+                "content-type": binary.MEDIA_TYPE,
+            },
+            verify=trust_for(url, Path(ca_file) if ca_file else None),
+            # A run has a deadline of its own, which ends any wait for it.
+            timeout=httpx.Timeout(None, connect=10),
+            trust_env=False,
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def request(self, method: str, path: str, body: object = None, key: str | None = None, **query: Any) -> Any:
+        try:
+            response = self._http.request(
+                method,
+                path,
+                content=None if body is None else binary.pack(body),
+                params={name: value for name, value in query.items() if value is not None},
+                headers={"idempotency-key": key} if key else None,
+            )
+            is_binary = response.headers.get("content-type") == binary.MEDIA_TYPE
+            answer = binary.unpack(response.content) if is_binary else response.json()
+        except httpx.HTTPError as error:
+            raise VppcastError(f"cannot reach {self._url} ({error}); check that the party is running") from None
+        except ValueError:
+            raise VppcastError(f"{self._url} does not answer as a vppcast party does; check the address") from None
+        if not response.is_success:
+            kind = InputError if response.status_code in (413, 422) else VppcastError
+            raise kind(answer.get("detail") if isinstance(answer, dict) else f"{self._url} refused the request")
+        return answer
+
+    def get(self, model: type[M], run: str, part: str = "", **query: Any) -> M:
+        return model.model_validate(self.request("GET", run_path(run, part), **query))
+
+
+def run_path(run: str, part: str) -> str:
+    return f"/v1/runs/{quote(run, safe='')}{part}"
+
+
+class RemoteAggregator:
+    """Gives the same `Statements` as an aggregator in this process does."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def report(self, run: str) -> RunReport:
+        return self._connection.get(RunReport, run)
+
+    def schedule_page(self, run: str, offset: int, limit: int) -> SchedulePage:
+        return self._connection.get(SchedulePage, run, "/schedules", offset=offset, limit=limit)
+
+    def bill_page(self, run: str, offset: int, limit: int) -> BillPage:
+        return self._connection.get(BillPage, run, "/bills", offset=offset, limit=limit)

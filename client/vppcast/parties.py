@@ -1,0 +1,32 @@
+"""What the user of a scenario needs from its parties, wherever they run."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from vppcast.result import Result
+from vppcast.statements import Statements
+from vppcast_core.curve import PriceCurve
+from vppcast_core.results import Round
+
+OnRound = Callable[[Round], None]
+
+
+@dataclass(frozen=True)
+class Record:
+    """A run that has ended, with all that a report shows."""
+
+    result: Result
+    rounds: list[Round] = field(default_factory=list)
+    curves: list[PriceCurve] = field(default_factory=list)
+
+
+class Parties(Protocol):
+    @property
+    def aggregators(self) -> Mapping[str, Statements]: ...
+
+    @property
+    def notes(self) -> list[str]:
+        """What the DSO said of its market."""
+
+    def plan(self, on_round: OnRound) -> Record: ...

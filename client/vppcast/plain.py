@@ -1,0 +1,16 @@
+"""Python values as a file would hold them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+
+def plain(value: Any) -> Any:
+    """A copy in which numpy arrays and data frame columns are lists, and paths are text."""
+    for method in ("tolist", "to_list"):
+        value = getattr(value, method)() if hasattr(value, method) else value
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, Path) else value

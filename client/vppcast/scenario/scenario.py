@@ -1,0 +1,71 @@
+"""A scenario: all parties' data at once, for study and for trying things out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from vppcast.examples import EXAMPLES, example_path
+from vppcast.plain import plain
+from vppcast.scenario.document import read_document
+from vppcast.scenario.parts import HOLDING_KEYS, Reader
+from vppcast_core.consumers import Holdings
+from vppcast_core.errors import InputError
+from vppcast_core.explain import validate
+from vppcast_core.spec import MarketSpec, RunSpec
+from vppcast_operator.merge import merged
+
+
+@dataclass(frozen=True, repr=False)
+class Scenario:
+    """Make one with `load_scenario` or `Scenario.from_dict`. Its fields, each party's part, are internal."""
+
+    spec: RunSpec
+    market: MarketSpec
+    holdings: Mapping[str, Holdings]
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Self:
+        """`data` has a scenario file's keys. A series may be a numpy array, and paths are relative to `folder`."""
+        document = plain(data)
+        reader = Reader(document, Path(folder))
+        market, entries = document.pop("market", None), document.get("subregions")
+        if isinstance(entries, list):
+            document["subregions"] = [_without(entry, HOLDING_KEYS) for entry in entries]
+        spec = reader.run({"name": "scenario", **document})
+        if not entries:
+            raise InputError("subregions is missing or empty; give at least one, with a name, renewables and consumers")
+        spec.clock()
+        holdings = {
+            subregion.name: reader.holdings(subregion.name, {key: entry[key] for key in HOLDING_KEYS if key in entry})
+            for subregion, entry in zip(spec.subregions, entries, strict=True)
+        }
+        return cls(spec, reader.market(market), holdings)
+
+    def with_settings(self, **settings: Any) -> Self:
+        """A copy with other top-level keys, such as `method`, `scheme`, `seed` or `day`. No file is read again."""
+        return replace(self, spec=merged(self.spec, validate(RunSpec, plain(settings)), self.holdings))
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.spec.name}: {len(self.holdings)} subregions, {self.spec.clock().periods} periods>"
+
+
+def _without(entry: Any, keys: tuple[str, ...]) -> Any:
+    return {key: value for key, value in entry.items() if key not in keys} if isinstance(entry, dict) else entry
+
+
+def load_scenario(source: str | PathLike[str]) -> Scenario:
+    """Reads a YAML or JSON scenario and every file that it names. `source` is a path, or an example's name."""
+    path = Path(source)
+    if not path.is_file() and str(source) in EXAMPLES:
+        path = example_path(str(source))
+    elif not path.exists():
+        raise InputError(f"there is no file {source}; give a scenario's path, or an example: {', '.join(EXAMPLES)}")
+    return Scenario.from_dict({"name": path.stem, **read_document(path)}, path.parent)
+
+
+def as_scenario(source: Scenario | Mapping[str, Any] | str | PathLike[str]) -> Scenario:
+    if isinstance(source, Scenario):
+        return source
+    return Scenario.from_dict(source) if isinstance(source, Mapping) else load_scenario(source)

@@ -1,0 +1,34 @@
+"""The DSO's routes, and the one function that wires its parts together."""
+
+import asyncio
+
+from fastapi import FastAPI
+
+from vppcast_core import protocol
+from vppcast_core.settings import Settings
+from vppcast_core.spec import MarketSpec
+from vppcast_core.web.app import create_app, serve_link
+from vppcast_core.web.guard import access, holder_of
+from vppcast_dso.service import ClearingAround, ClearingRequest, Dso, MarketStored
+
+
+def create_dso(settings: Settings, market: MarketSpec | None = None) -> FastAPI:
+    dso = Dso(settings.open_store("the DSO"))
+    if market is not None:
+        dso.put_market(market, from_file=True)
+    checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}
+    app = create_app("DSO", checks, lambda: asyncio.to_thread(dso.check_ready), dso.prune, settings.keep_days)
+    serve_link(app, protocol.CURVES, dso)
+    serve_link(app, protocol.CLEAR, dso)
+
+    @app.put("/v1/market", **access("owner"))
+    def put_market(body: MarketSpec) -> MarketStored:
+        """Replaces the market. Runs that have begun keep the old one."""
+        return dso.put_market(body)
+
+    @app.post("/v1/clearings", **access("owner"))
+    def clear(body: ClearingRequest) -> ClearingAround:
+        """Clears one net demand, with dispatch and flows, and the price curve's slope and intercept there."""
+        return dso.clear_once(body)
+
+    return app

@@ -1,0 +1,144 @@
+"""The DSO: it publishes the price curve, and clears the VPP's total."""
+
+import time
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from vppcast_core import protocol
+from vppcast_core.clock import Clock
+from vppcast_core.curve import PriceCurve
+from vppcast_core.errors import InputError
+from vppcast_core.limits import MAX_ACTIVE_RUNS
+from vppcast_core.model import Floats, Model, Number
+from vppcast_core.recent import Recent
+from vppcast_core.spec import MarketSpec
+from vppcast_core.storage.store import Kind, Pointer, Store, digest
+from vppcast_core.storage.versions import Versions
+from vppcast_dso.grid.clearing_result import Clearing, UnservableError
+from vppcast_dso.markets import Horizon, Market
+
+MARKET = Kind("market", MarketSpec)
+RUN = Kind("run", Pointer)
+# A large grid's curves come a few at a time, so that no one message runs into the round's deadline.
+_REPLY_WITHIN_S = 1.0
+
+
+class MarketStored(Model):
+    notes: list[str] = Field(description="What the case holds that the clearing does not model.")
+
+
+class ClearingRequest(Model):
+    net_demand_kw: Number
+    clock: Clock = Field(default_factory=Clock, description="Needed if the market changes from period to period.")
+    period: Annotated[int, Field(strict=True, ge=1)] = 1
+
+
+class ClearingAround(Clearing):
+    """With the paper's α and β0: the segment of the price curve at this net demand, or just to its right."""
+
+    slope: float | None = None
+    intercept: float | None = None
+
+
+def clear_around(horizon: Horizon, period: int, net_demand_kw: float) -> ClearingAround:
+    clearing = horizon.clear(period, net_demand_kw)
+    if clearing.status != "cleared":
+        return ClearingAround(**dict(clearing))
+    segment = _curve_around(horizon, period, net_demand_kw, 0.0).segment_at(net_demand_kw)
+    return ClearingAround(**dict(clearing), slope=segment.slope, intercept=segment.intercept)
+
+
+def _curve_around(horizon: Horizon, period: int, net_demand_kw: float, margin_kw: float) -> PriceCurve:
+    return horizon.curve(period, net_demand_kw - margin_kw - 1, net_demand_kw + margin_kw + 1)
+
+
+class Dso:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._specs = Versions(store, MARKET, "the DSO has no market yet; PUT /v1/market")
+        self._markets: Recent[Market] = Recent(2)
+        self._horizons: Recent[Horizon] = Recent(MAX_ACTIVE_RUNS + 1)
+
+    def curves(self, message: protocol.CurveRequest) -> protocol.Curves:
+        """The exact price curve at the VPP's bus, for some periods, each over a range of net demand."""
+        protocol.require_periods(message, len(message.periods))
+        if ((message.periods < 0) | (message.periods >= message.clock.periods)).any():
+            raise InputError("periods must count from 0 within the clock")
+        if (message.low_kw > message.high_kw).any():
+            raise InputError("low_kw must not be above high_kw")
+        horizon, deadline = self._horizon(message), time.monotonic() + _REPLY_WITHIN_S
+        curves: list[PriceCurve] = []
+        for window in zip(message.periods.tolist(), message.low_kw.tolist(), message.high_kw.tolist(), strict=True):
+            try:
+                curves.append(horizon.curve(*window))
+            except UnservableError as error:
+                return protocol.Curves(run=message.run, curves=curves, unservable=str(error))
+            if time.monotonic() > deadline:
+                break
+        return protocol.Curves(run=message.run, curves=curves)
+
+    def clear(self, message: protocol.Clear) -> protocol.Cleared:
+        """Prices a fixed net demand: the plan, or what really happened."""
+        protocol.require_periods(message, message.clock.periods)
+        horizon, cleared = self._horizon(message), []
+        for period, net_kw in enumerate(message.net_demand_kw.tolist()):
+            try:
+                curve = _curve_around(horizon, period, net_kw, message.tolerance_kw)
+            except UnservableError as error:
+                raise InputError(str(error)) from None
+            price = curve.price_at(net_kw, message.planned_price_per_kwh[period], message.tolerance_kw)
+            cleared.append((price, curve.least_kw - net_kw, net_kw - curve.most_kw))
+        prices, *past_ends_kw = np.array(cleared).T
+        curtailed_kw, shortfall_kw = (np.where(kw > message.tolerance_kw, kw, 0.0) for kw in past_ends_kw)
+        return protocol.Cleared(
+            run=message.run, price_per_kwh=prices, curtailed_kw=curtailed_kw, shortfall_kw=shortfall_kw
+        )
+
+    def put_market(self, spec: MarketSpec, from_file: bool = False) -> MarketStored:
+        market = self._markets.get(digest(spec), lambda: Market(spec))
+        self._specs.put(spec, from_file)
+        return MarketStored(notes=market.notes)
+
+    def clear_once(self, request: ClearingRequest) -> ClearingAround:
+        if request.period > request.clock.periods:
+            raise InputError(
+                f"period is {request.period}, but the clock has {request.clock.periods}; set clock.periods"
+            )
+        horizon = self._market(self._specs.current()).on(request.clock, None)
+        return clear_around(horizon, request.period - 1, request.net_demand_kw)
+
+    def cost_of_demand(self, message: protocol.MarketMessage, net_demand_kw: Floats, output_kw: Floats) -> Floats:
+        """Per hour: a grid's generation cost, or on a line the integral in Definition 2. For study in one process."""
+        horizon = self._horizon(message)
+        return np.array(
+            [
+                horizon.cost_of_demand(period, *kw)
+                for period, kw in enumerate(zip(net_demand_kw, output_kw, strict=True))
+            ]
+        )
+
+    def check_ready(self) -> None:
+        self._specs.current()
+
+    def prune(self, made_before_s: float) -> int:
+        with self._specs.lock:
+            old = self._store.keys(RUN, made_before_s)
+            self._store.write(delete=[(RUN, old)])
+            kept = (self._store.get(RUN, run) for run in self._store.keys(RUN))
+            self._specs.prune(version.to for version in kept if version)
+        return len(old)
+
+    def _market(self, version: str) -> Market:
+        return self._markets.get(version, lambda: Market(self._specs.get(version)))
+
+    def _horizon(self, message: protocol.MarketMessage) -> Horizon:
+        """A run keeps the market that it began with, through to its settlement."""
+
+        def build() -> Horizon:
+            with self._specs.lock:
+                version = self._store.write_once(RUN, message.run, Pointer(to=self._specs.current()))
+            return self._market(version.to).on(message.clock, message.planned_at_s)
+
+        return self._horizons.get((message.run, message.clock, message.planned_at_s), build)

@@ -1,0 +1,51 @@
+"""The one function that wires the operator's parts together."""
+
+from fastapi import FastAPI, Request
+
+from vppcast_core.errors import InputError
+from vppcast_core.naming import slug
+from vppcast_core.settings import Settings
+from vppcast_core.spec import RunSpec
+from vppcast_core.tokens import TokenFile
+from vppcast_core.web.app import create_app
+from vppcast_core.web.guard import bearer, holder_of
+from vppcast_operator.coordinator import Links
+from vppcast_operator.links import DSO, HttpLink, aggregator_of
+from vppcast_operator.merge import merged
+from vppcast_operator.metrics import RunMetrics
+from vppcast_operator.peers import Peers
+from vppcast_operator.routes import add_routes
+from vppcast_operator.service import Operator
+
+
+def create_operator(settings: Settings, peers: Peers, configured: RunSpec) -> FastAPI:
+    if configured.scheme != "decentralized":
+        raise InputError(f"scheme {configured.scheme} needs everyone's data, so no service can run it; leave it out")
+    configured = merged(configured, RunSpec(), peers.aggregators)
+    links = Links(
+        dso=HttpLink(DSO, peers.dso.url, TokenFile(peers.dso.token_file), settings.tls_ca),
+        aggregators={
+            name: HttpLink(aggregator_of(name), peer.url, TokenFile(peer.token_file), settings.tls_ca)
+            for name, peer in peers.aggregators.items()
+        },
+    )
+    operator = Operator(settings.open_store("the operator"), links, configured)
+    is_owner = holder_of(settings.owner_tokens())
+    observers = {
+        name: TokenFile(
+            peer.observations_token_file or settings.data_dir / "observations" / f"{slug(name)}.token"
+        ).ensure()
+        for name, peer in peers.aggregators.items()
+    }
+
+    def is_subregion(request: Request) -> bool:
+        tokens = observers.get(request.path_params["name"])
+        return is_owner(request) or (tokens is not None and tokens.accepts(bearer(request)))
+
+    checks = {"owner": is_owner, "subregion": is_subregion}
+    app = create_app(
+        "operator", checks, operator.check_ready, operator.archive.prune, settings.keep_days, operator.running
+    )
+    app.state.metrics.registry.register(RunMetrics(operator))
+    add_routes(app, operator)
+    return app

@@ -1,0 +1,122 @@
+"""One run from opening to decision, over whatever links it is given."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from vppcast_core import protocol
+from vppcast_core.model import Floats, Model
+from vppcast_core.protocol import Link, Signal
+from vppcast_core.results import Round, RunResult, SubregionResult
+from vppcast_operator.brief import Brief
+from vppcast_operator.market_view import MarketView
+from vppcast_operator.methods import algorithm1, newton
+from vppcast_operator.outcomes import Agreement, UnplannableError
+from vppcast_operator.predictions import Sale, provide
+from vppcast_operator.rounds import Rounds
+from vppcast_operator.settlement import settle
+from vppcast_operator.together import together
+
+METHODS = {"newton": newton.coordinate, "algorithm1": algorithm1.coordinate}
+
+
+@dataclass(frozen=True)
+class Links:
+    dso: Link
+    aggregators: Mapping[str, Link]
+
+
+class Decision(Model):
+    """Stored before any aggregator hears of it, so that all of them commit to the same plan, whatever fails."""
+
+    result: RunResult
+    commits: dict[str, Signal]
+
+
+class Coordinator:
+    def __init__(self, run: str, brief: Brief, links: Links, record: Callable[[Round], Awaitable[None]]) -> None:
+        self._run, self._brief = run, brief
+        self._links = {outlook.name: links.aggregators[outlook.name] for outlook in brief.outlooks}
+        self.market = MarketView(run, brief, links.dso)
+        self.rounds = Rounds(run, brief, self._links, record)
+
+    async def decide(self, accepted: RunResult) -> Decision:
+        """Raises NoPlanError, PartyError or InputError if there is no plan."""
+        await together({"aggregators": self._open(), "market": self.market.open()})
+        slope, preliminary_rounds = None, None
+        if any(outlook.expected_kw is None for outlook in self._brief.outlooks):
+            total_kw = np.zeros(self._brief.clock.periods)
+            if not all(curve.complete for curve in self.market.curves):
+                await self._plan(None, preliminary=True)
+                total_kw, preliminary_rounds = self.rounds.net_demands_kw.sum(axis=0), self.rounds.count
+            _, slope = await self.market.segments(total_kw)
+        sales, agreement = await self._plan(slope, preliminary=False)
+        result = await self._result(
+            accepted.model_copy(update={"preliminary_rounds": preliminary_rounds}), sales, agreement
+        )
+        actual_kw = {item.name: item.actual_kw for item in self._brief.outlooks if item.actual_kw is not None}
+        if len(actual_kw) == len(self._links):
+            result = result.model_copy(update={"settlement": await settle(result, actual_kw, self.market)})
+        return Decision(result=result, commits=self.rounds.signals)
+
+    async def _open(self) -> None:
+        brief = self._brief
+        replies = await together(
+            {
+                outlook.name: self._links[outlook.name].send(
+                    protocol.OPEN,
+                    protocol.Open(run=self._run, clock=brief.clock, fixed_demand_kw=outlook.fixed_demand_kw),
+                    brief.spec.round_timeout_s,
+                )
+                for outlook in brief.outlooks
+            }
+        )
+        if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
+            raise UnplannableError(unplannable)
+
+    async def _plan(self, slope: Floats | None, preliminary: bool) -> tuple[dict[str, Sale], Agreement]:
+        spec = self._brief.spec
+        sales = await together(
+            {
+                outlook.name: provide(self._run, spec, outlook, self._links[outlook.name], slope, preliminary)
+                for outlook in self._brief.outlooks
+            }
+        )
+        self.rounds.begin(preliminary)
+        curtailable_kw = np.sum([np.maximum(sale.expected_kw, 0) for sale in sales.values()], axis=0)
+        return sales, await METHODS[spec.method](self.rounds, self.market, curtailable_kw)
+
+    async def _result(self, accepted: RunResult, sales: dict[str, Sale], agreement: Agreement) -> RunResult:
+        rounds, outlooks, hours = self.rounds, self._brief.outlooks, self._brief.clock.hours
+        total_kw = rounds.net_demands_kw.sum(axis=0)
+        cleared = await self.market.clear(total_kw, agreement.prices, agreement.imbalance_kw)
+        total_kw = total_kw + cleared.curtailed_kw
+        subregions = {
+            outlook.name: SubregionResult(
+                precision=sale.precision.tolist(),
+                demand_kw=(net_kw + sale.expected_kw).tolist(),
+                expected_renewables_kw=sale.expected_kw.tolist(),
+                net_demand_kw=net_kw.tolist(),
+                history=outlook.history,
+            )
+            for outlook, sale, net_kw in zip(outlooks, sales.values(), rounds.net_demands_kw, strict=True)
+        }
+        silences = "; ".join(rounds.held.values())
+        return accepted.model_copy(
+            update={
+                "status": "degraded" if rounds.held else "converged",
+                "reason": f"The rest converged around a last reply: {silences}" if rounds.held else None,
+                "rounds": rounds.count - rounds.preliminary_count,
+                "simulated": any(item.drawn for item in outlooks) or any(sale.drawn for sale in sales.values()),
+                "price_per_kwh": cleared.price_per_kwh.tolist(),
+                "net_demand_kw": total_kw.tolist(),
+                "curtailed_kw": cleared.curtailed_kw.tolist(),
+                "imbalance_kw": agreement.imbalance_kw,
+                "planned_cost": float(cleared.price_per_kwh @ total_kw) * hours,
+                "prediction_cost": float(sum(sale.cost_per_h.sum() for sale in sales.values())) * hours,
+                "subregions": subregions,
+                "held": list(rounds.held),
+                "unreached": rounds.names,
+            }
+        )

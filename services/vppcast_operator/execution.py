@@ -1,0 +1,125 @@
+"""One run's life in the operator: its turn, its deadline, its ending, and taking it up after a restart.
+
+A run that was cut off before its decision starts again from the first round. Every party kept what the run began
+with, and the draws are seeded, so it comes to the same result. After the decision, only delivery is repeated.
+"""
+
+import asyncio
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any, TypeVar
+
+from vppcast_core.errors import InputError, NotReadyError, PartyError
+from vppcast_core.logs import current_run, log
+from vppcast_core.results import Round, RunResult
+from vppcast_operator.archive import Archive
+from vppcast_operator.brief import Brief
+from vppcast_operator.coordinator import Coordinator, Decision, Links
+from vppcast_operator.delivery import deliver
+from vppcast_operator.outcomes import NoPlanError, UnplannableError
+
+# A run that takes the operator down with it must not do so for ever.
+_MOST_STARTS = 10
+T = TypeVar("T")
+
+
+async def stored(write: Callable[..., T], *arguments: Any) -> T:
+    """Waits out a database that is away, since a run can neither go on nor end without it."""
+    while True:
+        try:
+            return await asyncio.to_thread(write, *arguments)
+        except NotReadyError:
+            await asyncio.sleep(1)
+
+
+class Execution:
+    """`result` is the latest: its status is running until `run` has stored another."""
+
+    def __init__(self, accepted: RunResult, archive: Archive, links: Links) -> None:
+        self.result, self._archive, self._links = accepted, archive, links
+        self.rounds_stored = 0
+        self._planning: asyncio.Task[Decision] | None = None
+        self._cancelled = self._decided = False
+        self._news = asyncio.Event()
+
+    async def news(self) -> None:
+        """Returns at the next round, or at the end."""
+        await self._news.wait()
+
+    async def ended(self) -> RunResult:
+        while self.result.status == "running":
+            await self.news()
+        return self.result
+
+    def cancel(self) -> bool:
+        """Too late once the plan is decided: some aggregator may have committed to it."""
+        if self._decided:
+            return False
+        self._cancelled = True
+        return self._planning is None or self._planning.cancel()
+
+    async def run(self, turn: asyncio.Semaphore, resumed: bool) -> None:
+        run = self.result.id
+        current_run.set(run)
+        brief = await stored(self._archive.brief, run)
+        decision = await stored(self._archive.decision, run) if resumed else None
+        outcome = decision or await self._decide(brief, turn, resumed)
+        self._decided = True
+        if isinstance(outcome, Decision):
+            outcome = await deliver(
+                outcome.result, outcome.commits, self._links.aggregators, brief.spec.round_timeout_s
+            )
+        result = outcome.model_copy(update={"finished_at": datetime.now(UTC)})
+        await stored(self._archive.publish, result)
+        log.info(
+            "run ended", extra={"fields": {"status": result.status, "rounds": result.rounds, "reason": result.reason}}
+        )
+        self._announce(result)
+
+    async def _decide(self, brief: Brief, turn: asyncio.Semaphore, resumed: bool) -> Decision | RunResult:
+        if resumed and await stored(self._archive.start_again, self.result.id) > _MOST_STARTS:
+            return self._ending("failed", f"The operator stopped {_MOST_STARTS} times during this run; see its log.")
+        if gone := [outlook.name for outlook in brief.outlooks if outlook.name not in self._links.aggregators]:
+            return self._ending("failed", f"The operator's configuration no longer has {', '.join(gone)}.")
+        coordinator = Coordinator(self.result.id, brief, self._links, self._record)
+
+        async def plan() -> Decision:
+            async with turn, asyncio.timeout(brief.spec.run_timeout_s):
+                return await coordinator.decide(self.result)
+
+        self._planning = asyncio.create_task(plan())
+        if self._cancelled:
+            self._planning.cancel()
+        try:
+            decision = await self._planning
+        except asyncio.CancelledError:
+            if not self._cancelled:
+                raise
+            return self._ending("cancelled", "The run was cancelled by the operator's owner. Nothing was committed.")
+        except UnplannableError as error:
+            return self._ending(error.status, str(error), infeasible_consumers=error.consumers, bad_input=True)
+        except NoPlanError as error:
+            return self._ending(error.status, str(error))
+        except (InputError, PartyError) as error:
+            return self._ending("failed", str(error), bad_input=isinstance(error, InputError))
+        except TimeoutError:
+            return self._ending("failed", f"The run passed run_timeout_s ({brief.spec.run_timeout_s:g} s); raise it.")
+        except Exception:
+            log.exception("unexpected error")
+            return self._ending("failed", "An unexpected error ended the run; the operator's log has the details.")
+        await stored(self._archive.decide, decision, coordinator.market.curves)
+        return decision
+
+    def _ending(self, status: str, reason: str, **more: object) -> RunResult:
+        return self.result.model_copy(update={"status": status, "reason": reason, **more})
+
+    async def _record(self, record: Round) -> None:
+        await stored(self._archive.add_round, self.result.id, record)
+        self.rounds_stored = record.round
+        key = "preliminary_rounds" if record.preliminary else "rounds"
+        self._announce(self.result.model_copy(update={key: (getattr(self.result, key) or 0) + 1}))
+
+    def _announce(self, result: RunResult) -> None:
+        self.result = result
+        self._news.set()
+        self._news = asyncio.Event()

@@ -1,0 +1,35 @@
+"""Each subregion's past: what the configuration or the run gives, under what has been observed since."""
+
+import threading
+
+from vppcast_core.observations import Observations, Observed
+from vppcast_core.series import TimeSeries
+from vppcast_core.spec import History, SubregionSpec
+from vppcast_core.storage.store import Kind, Store
+
+OBSERVED = Kind("history", History)
+
+
+def _over(older: TimeSeries | None, newer: TimeSeries | None) -> TimeSeries | None:
+    return older.overlaid(newer) if older and newer else older or newer
+
+
+def _combined(older: History | None, newer: History | None) -> History:
+    older, newer = older or History(), newer or History()
+    return History(actual=_over(older.actual, newer.actual), forecast=_over(older.forecast, newer.forecast))
+
+
+class Histories:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._adding = threading.Lock()
+
+    def add(self, subregion: str, observations: Observations) -> Observed:
+        with self._adding:
+            history = _combined(self._store.get(OBSERVED, subregion), observations.as_history("the observed history"))
+            self._store.write(OBSERVED.row(subregion, history))
+        actual, forecast = (len(series.values) if series else 0 for series in (history.actual, history.forecast))
+        return Observed(actual_rows=actual, forecast_rows=forecast)
+
+    def of(self, subregion: SubregionSpec) -> History:
+        return _combined(subregion.renewables.history, self._store.get(OBSERVED, subregion.name))

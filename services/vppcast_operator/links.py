@@ -1,0 +1,143 @@
+"""The two transports: HTTP between processes, and plain calls within one."""
+
+import asyncio
+import ssl
+from pathlib import Path
+
+import httpx
+
+from vppcast_core import binary
+from vppcast_core.errors import InputError, PartyError, VppcastError
+from vppcast_core.explain import validate
+from vppcast_core.logs import log
+from vppcast_core.protocol import RUN_HEADER, Operation, Received, Sent
+from vppcast_core.tokens import TokenFile
+from vppcast_core.web.tls import trust_for
+
+# A message that is lost gives no error, so a try that is silent for its share of the deadline is made again.
+_SHARES_OF_DEADLINE = (1 / 6, 1 / 3)
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.02, 1.0
+# A rotation can fall between reading a token and its arrival.
+_MOST_REFUSALS = 3
+DSO = "the DSO"
+
+
+def aggregator_of(subregion: str) -> str:
+    return f"the aggregator of {subregion}"
+
+
+class _TryAgainError(Exception):
+    pass
+
+
+class HttpLink:
+    def __init__(self, party: str, url: str, tokens: TokenFile, ca_file: Path | None = None) -> None:
+        self.party, self._url, self._tokens = party, url.rstrip("/"), tokens
+        # A pool for each party, since one pool slows down as its connections grow. No proxy sits between parties.
+        self._client = httpx.AsyncClient(verify=trust_for(url, ca_file), trust_env=False, timeout=None)
+
+    async def send(self, operation: Operation[Sent, Received], message: Sent, timeout_s: float) -> Received:
+        body, loop = binary.pack(message), asyncio.get_running_loop()
+        deadline, pause_s = loop.time() + timeout_s, _FIRST_PAUSE_S
+        patience_s = [share * timeout_s for share in _SHARES_OF_DEADLINE]
+        trouble, refusals = "it was silent", 0
+        while loop.time() < deadline:
+            try:
+                async with asyncio.timeout_at(min(deadline, loop.time() + patience_s[0]) if patience_s else deadline):
+                    response = await self._call("POST", operation.path, message.run, body)
+                refusals += response.status_code == 401
+                passing = (408, 429, 401) if refusals < _MOST_REFUSALS else (408, 429)
+                if response.is_server_error or response.status_code in passing:
+                    raise _TryAgainError(_detail(response))
+                return self._read(operation, message, response)
+            except TimeoutError:
+                patience_s = patience_s[1:]
+            except _TryAgainError as error:
+                trouble = str(error)
+                log.info("trying %s again: %s", self.party, trouble)
+                await asyncio.sleep(min(pause_s, max(deadline - loop.time(), 0)))
+                pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+        raise PartyError(
+            self.party,
+            f"gave no answer to '{operation.name}' within {timeout_s:g} s ({trouble}). "
+            f"Check that it is running at {self._url}, or raise round_timeout_s.",
+        )
+
+    async def trouble(self) -> str | None:
+        try:
+            async with asyncio.timeout(2):
+                response = await self._call("GET", "/v1/link/ready")
+        except TimeoutError:
+            return "it was silent"
+        except (_TryAgainError, PartyError) as error:
+            return str(error)
+        return None if response.is_success else _detail(response)
+
+    async def close(self) -> None:
+        await self._client.aclose()
+
+    async def _call(self, method: str, path: str, run: str = "", body: bytes = b"") -> httpx.Response:
+        if (token := self._tokens.current()) is None:
+            raise _TryAgainError(f"the operator has no token for it in {self._tokens.path}")
+        headers = {
+            "authorization": f"Bearer {token}",
+            "content-type": binary.MEDIA_TYPE,
+            "accept": binary.MEDIA_TYPE,
+            RUN_HEADER: run,
+        }
+        try:
+            return await self._client.request(method, self._url + path, content=body, headers=headers)
+        except (httpx.HTTPError, OSError) as error:
+            if (refusal := _certificate_error(error)) is not None:
+                problem = f"has a certificate that was refused ({refusal.verify_message}). Check it, and --tls-ca."
+                raise PartyError(self.party, problem) from None
+            broke = "it is unreachable" if isinstance(error, httpx.ConnectError) else "the connection broke"
+            raise _TryAgainError(broke) from None
+
+    def _read(self, operation: Operation[Sent, Received], message: Sent, response: httpx.Response) -> Received:
+        if response.status_code == 422:
+            raise InputError(f"{self.party}: {_detail(response)}")
+        if not response.is_success:
+            raise PartyError(self.party, f"refused '{operation.name}': {_detail(response)}")
+        try:
+            is_json = response.headers.get("content-type", "").startswith("application/json")
+            reply = validate(operation.reply, response.json() if is_json else binary.unpack(response.content))
+        except ValueError as error:
+            raise PartyError(self.party, f"sent a reply that was rejected: {str(error)[:300]}") from None
+        if reply.run != message.run:
+            raise PartyError(self.party, "sent a reply that was rejected: it is for another run")
+        return reply
+
+
+def _certificate_error(error: BaseException | None) -> ssl.SSLCertVerificationError | None:
+    while error is not None and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__cause__ or error.__context__
+    return error
+
+
+def _detail(response: httpx.Response) -> str:
+    try:
+        return str(response.json()["detail"])[:1000]
+    except (ValueError, KeyError, TypeError):
+        return f"it answered {response.status_code}"
+
+
+class LocalLink:
+    def __init__(self, party: str, service: object) -> None:
+        self.party, self._service = party, service
+
+    async def send(self, operation: Operation[Sent, Received], message: Sent, timeout_s: float) -> Received:
+        await asyncio.sleep(0)
+        try:
+            reply: Received = getattr(self._service, operation.name)(message)
+        except InputError as error:
+            raise InputError(f"{self.party}: {error}") from None
+        except VppcastError as error:
+            raise PartyError(self.party, f"refused '{operation.name}': {error}") from None
+        return reply
+
+    async def trouble(self) -> str | None:
+        return None
+
+    async def close(self) -> None:
+        """There is no connection to close."""

@@ -1,0 +1,222 @@
+"""The operator: it accepts runs, keeps them going, and settles them."""
+
+import asyncio
+import secrets
+from collections import Counter
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from typing import Any
+from weakref import WeakValueDictionary
+
+from vppcast_core.errors import BusyError, ConflictError, InputError, NotReadyError
+from vppcast_core.limits import MAX_ACTIVE_RUNS, MAX_QUEUED_RUNS
+from vppcast_core.logs import current_run, log
+from vppcast_core.model import Floats
+from vppcast_core.observations import RealOutput
+from vppcast_core.results import PartyState, RoundPage, RunPage, RunResult
+from vppcast_core.series import per_period
+from vppcast_core.spec import RunSpec
+from vppcast_core.storage.store import Store, digest
+from vppcast_operator.archive import Archive
+from vppcast_operator.brief import Brief, make_brief
+from vppcast_operator.coordinator import Links
+from vppcast_operator.delivery import deliver
+from vppcast_operator.execution import Execution, stored
+from vppcast_operator.histories import Histories
+from vppcast_operator.market_view import MarketView
+from vppcast_operator.merge import merged
+from vppcast_operator.settlement import settle
+
+_LONGEST_POLL_S = 20
+_DELIVERY_PAUSES_S = (0.5, 30)
+_DELIVER_FOR = timedelta(days=7)
+
+
+class Operator:
+    """`endings` counts runs by status, and `rounds_played` their rounds, since the start."""
+
+    def __init__(self, store: Store, links: Links, configured: RunSpec) -> None:
+        self.archive, self.histories = Archive(store), Histories(store)
+        self.links, self.configured = links, configured
+        self.active: dict[str, Execution] = {}
+        self.endings: Counter[str] = Counter()
+        self.rounds_played = 0
+        self._turn = asyncio.Semaphore(MAX_ACTIVE_RUNS)
+        self._accepting = asyncio.Lock()
+        self._run_locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._delivering: set[str] = set()
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Takes up unfinished runs. On the way out it leaves runs unfinished, for the next start."""
+        for run in await stored(self.archive.unfinished):
+            result = await stored(self.archive.result, run)
+            if result.status == "running":
+                self._execute(result, resumed=True)
+            else:
+                self._keep_delivering(result)
+        try:
+            yield
+        finally:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
+            await asyncio.gather(*(link.close() for link in (self.links.dso, *self.links.aggregators.values())))
+
+    def brief_for(self, asked: RunSpec) -> Brief:
+        return make_brief(merged(self.configured, asked, self.links.aggregators), self.histories.of)
+
+    async def submit(self, asked: RunSpec, key: str | None = None) -> RunResult:
+        """Returns once the run is written. The same `key` again gives the same run."""
+        async with self._accepting:
+            body_digest = digest(asked) if key else ""
+            if key and (run := await asyncio.to_thread(self.archive.earlier_run, key, body_digest)):
+                return await self.result(run)
+            if len(self.active) >= MAX_ACTIVE_RUNS + MAX_QUEUED_RUNS:
+                raise BusyError(f"{MAX_QUEUED_RUNS} runs are waiting already; try again later, or cancel some")
+            brief, now = await asyncio.to_thread(self.brief_for, asked), datetime.now(UTC)
+            result = RunResult(
+                id=f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(4)}",
+                name=brief.spec.name,
+                status="running",
+                method=brief.spec.method,
+                scheme=brief.spec.scheme,
+                clock=brief.clock,
+                created_at=now,
+            )
+            current_run.set(result.id)
+            await asyncio.to_thread(self.archive.accept, result, brief, key, body_digest)
+            self._execute(result, resumed=False)
+            return result
+
+    async def result(self, run: str, wait: bool = False) -> RunResult:
+        if execution := self.active.get(run):
+            return await execution.ended() if wait else execution.result
+        return await asyncio.to_thread(self.archive.result, run)
+
+    async def runs(self, limit: int, before: int | None) -> RunPage:
+        page = await asyncio.to_thread(self.archive.page, limit, before)
+        live = {run: {"rounds": execution.result.rounds} for run, execution in self.active.items()}
+        return RunPage(items=[item.model_copy(update=live.get(item.id)) for item in page.items], next=page.next)
+
+    async def rounds(self, run: str, after: int, limit: int, wait: bool = False) -> RoundPage:
+        """With `wait`, it holds the answer for a while until there is a round after `after`."""
+        execution = self.active.get(run)
+        if wait and execution and execution.rounds_stored <= after:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(execution.news(), _LONGEST_POLL_S)
+        going_on = run in self.active
+        rounds = await asyncio.to_thread(self.archive.rounds, run, after, limit + 1)
+        return RoundPage(items=rounds[:limit], more=going_on or len(rounds) > limit)
+
+    async def cancel(self, run: str) -> RunResult:
+        if execution := self.active.get(run):
+            execution.cancel()
+        result = await self.result(run, wait=True)
+        if result.status != "cancelled":
+            raise ConflictError(f"run {run} has ended as {result.status}, and can no longer be cancelled")
+        return result
+
+    async def settle(self, run: str, real: RealOutput) -> RunResult:
+        """Settling again with other output corrects the settlement; with the same, it changes nothing."""
+        async with self._lock_of(run):
+            result = await self.result(run)
+            decision = await asyncio.to_thread(self.archive.decision, run)
+            if decision is None or result.status == "running":
+                raise ConflictError(f"run {run} is {result.status}; only a converged or degraded run can be settled")
+            brief = await asyncio.to_thread(self.archive.brief, run)
+            actual_kw = await asyncio.to_thread(self._real_output, result, brief, real)
+            if result.settlement and result.settlement.actual_kw == {
+                name: kw.tolist() for name, kw in actual_kw.items()
+            }:
+                return result
+            settlement = await settle(result, actual_kw, MarketView(run, brief, self.links.dso))
+            result = result.model_copy(update={"settlement": settlement, "unreached": list(result.subregions)})
+            await asyncio.to_thread(self.archive.publish, result)
+        try:
+            return await self._deliver(run)
+        finally:
+            self._keep_delivering(result)
+
+    async def parties(self) -> list[PartyState]:
+        links = (self.links.dso, *self.links.aggregators.values())
+        troubles = await asyncio.gather(*(link.trouble() for link in links))
+        return [
+            PartyState(party=link.party, ready=trouble is None, problem=trouble)
+            for link, trouble in zip(links, troubles, strict=True)
+        ]
+
+    async def check_ready(self) -> None:
+        await asyncio.to_thread(self.archive.unfinished)
+        if waiting := sum(not state.ready for state in await self.parties()):
+            raise NotReadyError(f"waiting for {waiting} of the other parties; GET /v1/parties says which")
+
+    def _real_output(self, result: RunResult, brief: Brief, real: RealOutput) -> dict[str, Floats]:
+        if unknown := real.actual_kw.keys() - result.subregions.keys():
+            raise InputError(
+                f"actual_kw: the run has no subregion {min(unknown)}; it has {', '.join(result.subregions)}"
+            )
+        configured = {item.name: item for item in merged(self.configured, RunSpec(), self.links.aggregators).subregions}
+        actual_kw = {}
+        for outlook in brief.outlooks:
+            name = outlook.name
+            series = real.actual_kw.get(name)
+            if series is None and outlook.actual_kw is not None:
+                series = outlook.actual_kw.tolist()
+            if series is None and name in configured and brief.clock.start:
+                series = self.histories.of(configured[name]).actual
+            if series is None:
+                raise InputError(f"{name}: actual_kw is missing; give it, or send the subregion's observations first")
+            actual_kw[name] = per_period(series, brief.clock, f"{name}: actual_kw")
+        return actual_kw
+
+    def _lock_of(self, run: str) -> asyncio.Lock:
+        return self._run_locks.setdefault(run, asyncio.Lock())
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    def _execute(self, accepted: RunResult, resumed: bool) -> None:
+        execution = self.active[accepted.id] = Execution(accepted, self.archive, self.links)
+
+        async def see_through() -> None:
+            await execution.run(self._turn, resumed)
+            del self.active[accepted.id]
+            self.endings[execution.result.status] += 1
+            self.rounds_played += execution.rounds_stored
+            self._keep_delivering(execution.result)
+
+        self._spawn(see_through())
+
+    async def _deliver(self, run: str) -> RunResult:
+        async with self._lock_of(run):
+            result = await stored(self.archive.result, run)
+            if result.unreached and (decision := await stored(self.archive.decision, run)):
+                timeout_s = (await stored(self.archive.brief, run)).spec.round_timeout_s
+                result = await deliver(result, decision.commits, self.links.aggregators, timeout_s)
+                await stored(self.archive.publish, result)
+            return result
+
+    def _keep_delivering(self, result: RunResult) -> None:
+        async def retry() -> None:
+            current_run.set(result.id)
+            pause_s, longest_s = _DELIVERY_PAUSES_S
+            last_try = datetime.now(UTC) + _DELIVER_FOR
+            try:
+                while datetime.now(UTC) < last_try:
+                    await asyncio.sleep(pause_s)
+                    if not (await self._deliver(result.id)).unreached:
+                        return
+                    pause_s = min(2 * pause_s, longest_s)
+                log.error("gave up delivering; the result names who was not reached")
+                await stored(self.archive.give_up, result.id)
+            finally:
+                self._delivering.discard(result.id)
+
+        if result.unreached and result.id not in self._delivering:
+            self._delivering.add(result.id)
+            self._spawn(retry())

@@ -1,0 +1,37 @@
+"""Demand at some prices, and how it moves with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vppcast_core.model import Floats
+
+
+@dataclass(frozen=True)
+class Response:
+    """`sensitivity` is −d(demand)/d(price): periods by periods, or just its diagonal if no period affects another."""
+
+    demand_kw: Floats
+    sensitivity: Floats
+
+    @property
+    def diagonal(self) -> Floats:
+        return self.sensitivity if self.sensitivity.ndim == 1 else np.diagonal(self.sensitivity)
+
+    def fall_kw(self, price_rise: Floats) -> Floats:
+        """How far demand falls, to first order, when prices rise."""
+        return self.sensitivity * price_rise if self.sensitivity.ndim == 1 else self.sensitivity @ price_rise
+
+
+def add_up(responses: Sequence[Response]) -> Response:
+    periods = len(responses[0].demand_kw)
+    demand_kw, diagonal = np.zeros(periods), np.zeros(periods)
+    matrix = None
+    for response in responses:
+        demand_kw += response.demand_kw
+        if response.sensitivity.ndim == 1:
+            diagonal += response.sensitivity
+        else:
+            matrix = response.sensitivity if matrix is None else matrix + response.sensitivity
+    return Response(demand_kw, diagonal if matrix is None else matrix + np.diag(diagonal))

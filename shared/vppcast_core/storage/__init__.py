@@ -1,0 +1,1 @@
+"""Each party's own database: SQLite or PostgreSQL."""

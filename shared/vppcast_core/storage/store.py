@@ -1,0 +1,138 @@
+"""Typed records under a kind, a key and a part. A method that returns has committed."""
+
+import hashlib
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Generic, Self, TypeVar
+
+import sqlalchemy as sa
+from pydantic import BaseModel
+from sqlalchemy.dialects import postgresql, sqlite
+
+from vppcast_core.binary import pack, unpack
+from vppcast_core.errors import InputError, NotReadyError
+from vppcast_core.logs import log
+from vppcast_core.model import Model
+from vppcast_core.storage.schema import connect, records, upgrade
+
+M = TypeVar("M", bound=BaseModel)
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Kind(Generic[M]):
+    """A kind of record. Its name and its model's fields are part of the stored format."""
+
+    name: str
+    model: type[M]
+
+    def row(self, key: str, value: M, part: int = 0) -> Row:
+        return {"kind": self.name, "key": key, "part": part, "created_s": time.time(), "body": pack(value)}
+
+    def read(self, body: bytes) -> M:
+        return self.model.model_validate(unpack(body))
+
+
+class Pointer(Model):
+    to: str
+
+
+SETTING = Kind("setting", Pointer)
+_PARTS = (
+    sa.select(records.c.body)
+    .where(records.c.kind == sa.bindparam("kind"), records.c.key == sa.bindparam("key"))
+    .where(records.c.part.between(sa.bindparam("first"), sa.bindparam("last")))
+    .order_by(records.c.part)
+)
+
+
+def digest(value: BaseModel) -> str:
+    return hashlib.sha256(pack(value)).hexdigest()
+
+
+class Store:
+    def __init__(self, engine: sa.Engine) -> None:
+        self._engine = engine
+        self._lock = threading.RLock()
+        insert = (sqlite if engine.dialect.name == "sqlite" else postgresql).insert(records)
+        identity = ["kind", "key", "part"]
+        self._replace = insert.on_conflict_do_update(index_elements=identity, set_={"body": insert.excluded.body})
+        self._keep = insert.on_conflict_do_nothing(index_elements=identity)
+
+    @classmethod
+    def open(cls, url: str, party: str) -> Self:
+        engine = connect(url)
+        try:
+            upgrade(engine)
+            store = cls(engine)
+            if (owner := store.write_once(SETTING, "party", Pointer(to=party)).to) != party:
+                raise InputError(f"this data belongs to {owner}, not {party}; give each party a database of its own")
+        except sa.exc.DBAPIError as error:
+            engine.dispose()
+            raise NotReadyError(f"cannot open the database: {str(error.orig).strip()}") from None
+        except InputError:
+            engine.dispose()
+            raise
+        return store
+
+    @classmethod
+    def in_memory(cls) -> Self:
+        engine = connect("sqlite://")
+        records.metadata.create_all(engine)
+        return cls(engine)
+
+    def close(self) -> None:
+        with self._lock:
+            self._engine.dispose()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sa.Connection]:
+        try:
+            with self._lock, self._engine.begin() as connection:
+                yield connection
+        except sa.exc.OperationalError as error:
+            log.error("the database failed: %s", error.orig)
+            raise NotReadyError("the database is unavailable or full; see the party's log") from None
+
+    def get(self, kind: Kind[M], key: str, part: int = 0) -> M | None:
+        return next(iter(self.parts(kind, key, part, part)), None)
+
+    def parts(self, kind: Kind[M], key: str, first: int = 0, last: int = 2**31 - 1) -> list[M]:
+        with self._transaction() as connection:
+            bodies = connection.scalars(_PARTS, {"kind": kind.name, "key": key, "first": first, "last": last}).all()
+        return [kind.read(body) for body in bodies]
+
+    def newest(self, kind: Kind[M], limit: int, before: int | None) -> tuple[dict[str, M], int | None]:
+        """A page of records by key, from the last one made, and the `before` of the next page if there is one."""
+        query = sa.select(records.c.position, records.c.key, records.c.body).where(records.c.kind == kind.name)
+        query = query if before is None else query.where(records.c.position < before)
+        with self._transaction() as connection:
+            rows = connection.execute(query.order_by(records.c.position.desc()).limit(limit + 1)).all()
+        page = {key: kind.read(body) for _, key, body in rows[:limit]}
+        return page, rows[limit - 1].position if len(rows) > limit else None
+
+    def keys(self, kind: Kind[Any], made_before_s: float | None = None) -> list[str]:
+        query = sa.select(records.c.key).where(records.c.kind == kind.name).order_by(records.c.position)
+        query = query if made_before_s is None else query.where(records.c.created_s < made_before_s)
+        with self._transaction() as connection:
+            return list(connection.scalars(query))
+
+    def write(self, *rows: Row, delete: Iterable[tuple[Kind[Any], Sequence[str]]] = ()) -> None:
+        """Deletes every part of some keys, and writes rows over any that are there, in one transaction."""
+        with self._transaction() as connection:
+            for kind, keys in delete:
+                for start in range(0, len(keys), 500):
+                    some = records.c.key.in_(keys[start : start + 500])
+                    connection.execute(sa.delete(records).where(records.c.kind == kind.name, some))
+            if rows:
+                connection.execute(self._replace, list(rows))
+
+    def write_once(self, kind: Kind[M], key: str, value: M, part: int = 0) -> M:
+        """Writes the value unless one is there, and returns the one that stands."""
+        row = kind.row(key, value, part)
+        with self._transaction() as connection:
+            written = connection.execute(self._keep.returning(records.c.position), row).first()
+        return value if written else self.get(kind, key, part) or value

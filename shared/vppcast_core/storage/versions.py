@@ -1,0 +1,44 @@
+"""Data that its owner replaces while runs go on. Each run keeps the version that it began with."""
+
+import threading
+from collections.abc import Iterable
+from typing import Generic
+
+from vppcast_core.errors import NotReadyError
+from vppcast_core.storage.store import SETTING, Kind, M, Pointer, Store, digest
+
+
+class Versions(Generic[M]):
+    """Hold `lock` from reading `current` until the run that uses it is stored, so that pruning cannot take it."""
+
+    def __init__(self, store: Store, kind: Kind[M], when_empty: str) -> None:
+        self._store, self._kind, self._when_empty = store, kind, when_empty
+        self._latest: dict[str, M] = {}
+        self.lock = threading.RLock()
+
+    def put(self, value: M, from_file: bool = False) -> None:
+        """A file that is unchanged since the last start does not undo what the owner has sent since."""
+        version = Pointer(to=digest(value))
+        keys = ["current", "from_file"] if from_file else ["current"]
+        with self.lock:
+            if not (from_file and self._store.get(SETTING, "from_file") == version):
+                self._store.write(self._kind.row(version.to, value), *(SETTING.row(key, version) for key in keys))
+                self._latest = {version.to: value}
+
+    def current(self) -> str:
+        if (version := self._store.get(SETTING, "current")) is None:
+            raise NotReadyError(self._when_empty)
+        return version.to
+
+    def get(self, version: str) -> M:
+        value = self._latest.get(version) or self._store.get(self._kind, version)
+        if value is None:
+            raise NotReadyError(self._when_empty)
+        self._latest = {version: value}
+        return value
+
+    def prune(self, in_use: Iterable[str]) -> None:
+        with self.lock:
+            current = self._store.get(SETTING, "current")
+            unused = set(self._store.keys(self._kind)) - {*in_use, current and current.to}
+            self._store.write(delete=[(self._kind, sorted(unused))])
