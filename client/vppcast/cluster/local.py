@@ -49,7 +49,8 @@ class LocalCluster:
         return Record(self.operator.result(run), rounds, self._operator.get(RunCurves, run, "/curves").curves)
 
     def close(self) -> None:
-        for connection in (self.operator, self._operator, self._dso, *self._aggregators.values()):
+        self.operator.close()
+        for connection in (self._operator, self._dso, *self._aggregators.values()):
             connection.close()
 
 

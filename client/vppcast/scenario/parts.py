@@ -41,7 +41,7 @@ class _HoldingKeys(Model):
     outside_horizon: OutsideHorizon = "ignore"
 
 
-class _AnySubregion(SubregionSpec, _HoldingKeys):  # type: ignore[misc]
+class _AnySubregion(SubregionSpec, _HoldingKeys):
     """Lets a misspelt key be matched against all that a scenario's subregion may have."""
 
 

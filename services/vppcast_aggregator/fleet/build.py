@@ -64,7 +64,7 @@ def _stays(table: ConsumerTable, clock: Clock, faults: Faults) -> tuple[Floats, 
     """Each stay in periods from the start, cut to the horizon, and the share of it that lies inside."""
     stamps = np.column_stack([table.column("arrival"), table.column("departure")])
     if clock.start is None:
-        faults.add(~np.isnan(stamps).all(axis=1), "arrival and departure need a dated horizon; set day or start")
+        faults.add(np.isfinite(stamps).sum(axis=1) > 0, "arrival and departure need a dated horizon; set day or start")
     stay = (stamps - (clock.start.timestamp() if clock.start else 0.0)) / (60 * clock.period_minutes)
     stay = np.where(np.isnan(stay), [0, clock.periods], stay)
     cut = np.clip(stay, 0, clock.periods)

@@ -41,7 +41,7 @@ async def coordinate(rounds: Rounds, market: MarketView, expected_kw: Floats) ->
 
 
 def _why_unsettled(across_kink: bool, subregions: int, move_kw: float) -> str:
-    symptom = f"Algorithm 1 cannot settle: after {PATIENCE} rounds without progress, demand still swings by {move_kw:,.0f} kW."
+    symptom = f"Algorithm 1 cannot settle: after {PATIENCE} rounds of no progress, demand swings by {move_kw:,.6g} kW."
     if across_kink:
         cause = (
             "The total keeps crossing a kink or jump in the grid's price curve, and the algorithm assumes one segment."
