@@ -1,0 +1,92 @@
+"""Turns templates and charts into HTML. It blocks while charts are drawn, so a service calls it in a thread.
+
+A package keeps its templates in a folder `templates`, beside which it sees the shared ones:
+
+    {% extends "page.html" %}{% from "chart.html" import figure %}
+    {% block title %}Study{% endblock %}
+    {% block main %}<h1>{{ name }}</h1><p>{{ cost | number }}</p>{{ figure(chart) }}{% endblock %}
+
+    path.write_text(render("vppcast.studies", "index.html", name=name, cost=cost, chart=chart), encoding="utf-8")
+
+The result is one file that opens offline. Values are escaped. The page's policy forbids `style` attributes and scripts;
+`templates/style.css` has the classes: card, lead, muted, tiles, badge and notice (each with good, warn or bad), and
+scroll, which wraps a wide table. Cells are set for numbers, unless their class is text.
+"""
+
+import base64
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import TYPE_CHECKING
+
+from vppcast_core.pages.chart import Chart, Panel
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+_SHARED = "vppcast_core.pages"
+# A panel's size in CSS pixels, by how many stand in a row. A phone always gets the smallest.
+_SIZES = {1: (1000, 280), 2: (490, 260), 3: (330, 220)}
+_BAR_PX = 11
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str
+    width: int
+    height: int
+
+
+def render(package: str, template: str, /, **values: object) -> str:
+    return _environment(package).get_template(template).render(values)
+
+
+def number(value: float, digits: int = 4) -> str:
+    """At least `digits` significant digits, with thousands separated, and an exponent only at the extremes."""
+    if value == 0 or not 1e-6 <= abs(value) < 1e15:
+        return f"{value + 0.0:.{digits}g}".replace("-", "−")
+    text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
+
+
+def source_hash(text: str) -> str:
+    """How a Content-Security-Policy names one inline style or script."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+
+@cache
+def style() -> str:
+    return (files(_SHARED) / "templates" / "style.css").read_text(encoding="utf-8")
+
+
+def offline_policy() -> str:
+    """Allows the page's own style and pictures, and nothing else."""
+    return f"default-src 'none'; img-src data:; style-src {source_hash(style())}; base-uri 'none'"
+
+
+def _picture(chart: Chart, panel: Panel, columns: int) -> Picture:
+    from vppcast_core.pages.drawing import draw
+
+    width, height = _SIZES[columns]
+    if panel.y.names:
+        height = max(150, 50 + _BAR_PX * len(panel.y.names) * (len(panel.traces) + 1))
+    svg = draw(panel, [chart.colour_of(trace) for trace in panel.traces], width, height)
+    return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", width, height)
+
+
+@cache
+def _environment(package: str) -> "Environment":
+    from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader(_SHARED)]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = number
+    environment.globals.update(style=style, offline_policy=offline_policy, picture=_picture)
+    return environment
