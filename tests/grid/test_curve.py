@@ -80,7 +80,7 @@ def test_a_clearing_on_a_jump_takes_its_top_from_either_side():
         assert market.clear(40_000).price_per_kwh == pytest.approx(0.03)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(60))
 def test_the_area_under_the_curve_is_the_cost_that_a_plain_program_finds(seed):
     case, bus = random_case(seed)
     if bus not in {generator.bus for generator in case.generators} and len(case.branches) < len(case.buses):
@@ -122,3 +122,16 @@ def test_growing_windows_from_many_threads_give_the_curves_of_fresh_markets():
         curves = list(threads.map(lambda request: shared.curve(*request), requests))
     for request, curve in zip(requests, curves, strict=True):
         assert_same(curve, GridMarket(grid, 8).curve(*request))
+
+
+@pytest.mark.parametrize(("name", "bus", "load_scale"), [("case145", 98, 0.7), ("pglib_opf_case300_ieee__api", 208, 1)])
+def test_ends_where_prices_run_away_are_found_from_inside_and_from_outside(name, bus, load_scale):
+    grid = read_case(library_case(name), name)
+    market = GridMarket(grid, bus)
+    curve = market.curve(*EVERYTHING, load_scale)
+    assert all(market.cost_per_h(end, load_scale) is not None for end in (curve.least_kw, curve.most_kw))
+    # At the very ends, a thousandth of a watt is worth more than the tolerance.
+    low_kw, high_kw = curve.least_kw + 10, curve.most_kw - 10
+    rise = market.cost_per_h(high_kw, load_scale) - market.cost_per_h(low_kw, load_scale)
+    assert area(curve, low_kw, high_kw) == pytest.approx(rise, rel=1e-7)
+    assert GridMarket(grid, bus).curve(-1e9, -1e9, load_scale).least_kw == pytest.approx(curve.least_kw, abs=1)

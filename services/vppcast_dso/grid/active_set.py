@@ -82,7 +82,10 @@ class ActiveSet:
                 raise BreakdownError
             if not broken.size:
                 return None
-            worst = int(ties.choice(broken) if self.is_circling(seen) else broken[excess[broken].argmax()])
+            is_circling = self.is_circling(seen)
+            if is_circling and abs(self.price_per_mwh) > self.program.runaway_price:
+                raise BreakdownError
+            worst = int(ties.choice(broken) if is_circling else broken[excess[broken].argmax()])
             side = Side.MIN if values[worst] < limits.min_mw[worst] else Side.MAX
             if (rate := self.bind(worst, side, float(values[worst]), limits)) is not None:
                 return Conflict(worst, float(excess[worst]), rate)
@@ -137,7 +140,8 @@ class ActiveSet:
         output, rates = self._equations.solve(-side * row, np.zeros(len(self.binding.quantity)))
         binding = self.binding
         unexplained = np.abs(self.program.price_slope * output).max()
-        if unexplained <= NEGLIGIBLE * max(1.0, np.abs(rates).max()):
+        is_vertex = len(binding.quantity) == self.program.block_count
+        if is_vertex or unexplained <= NEGLIGIBLE * max(1.0, np.abs(rates).max()):
             rates[np.abs(rates) < NEGLIGIBLE] = 0.0
             step, position = self.first_release(rates)
             if step == np.inf:

@@ -20,7 +20,7 @@ from vppcast_dso.grid.grid import Grid
 from vppcast_dso.grid.polish import start_from_merit_order, start_from_optimum
 from vppcast_dso.grid.power_flow import Infeasible, Optimum, solve_power_flow
 from vppcast_dso.grid.program import VPP, Limits, Program
-from vppcast_dso.grid.tracing import KW_PER_MW, Trace, marginal_price
+from vppcast_dso.grid.tracing import KW_PER_MW, Trace, marginal_price, walk
 
 __all__ = ["GridMarket", "UnservableError"]
 
@@ -108,6 +108,8 @@ class GridMarket:
                     result = answer(state, limits)
                     self._latest = (load_scale, state.binding)
                     return result
+            with suppress(BreakdownError):
+                return answer(self._walk_from_inside(limits, load_scale), limits)
         raise VppcastError(
             f"{self.grid.name} cannot be cleared accurately at load_scale {load_scale:g}. "
             "Look for reactances, limits or costs of extreme size."
@@ -145,8 +147,23 @@ class GridMarket:
             if abs(conflict.rate) < NEGLIGIBLE or conflict.rate * retreat < 0:
                 raise self._unservable(load_scale, reasons.unmet_limit(self._program, conflict.quantity))
             retreat = conflict.rate
-            limits.min_mw[VPP] = limits.max_mw[VPP] = conflict.excess_mw / conflict.rate - state.net_demand_mw
+            # A step that is lost in the rounding of the net demand would be asked for again and again.
+            step_mw = max(conflict.excess_mw / abs(retreat), limits.tolerance_mw / 10)
+            limits.min_mw[VPP] = limits.max_mw[VPP] = np.sign(retreat) * step_mw - state.net_demand_mw
         raise BreakdownError
+
+    def _walk_from_inside(self, limits: Limits, load_scale: float) -> ActiveSet:
+        """The slow way, along the curve. It stops before an end's last watts, where rounding can defeat the others."""
+        optimum = solve_power_flow(self._program, None, load_scale)
+        if not isinstance(optimum, Optimum):
+            raise BreakdownError
+        state = start_from_optimum(self._program, limits, optimum)
+        self._settle_nearest(state, self._program.limits(state.net_demand_mw, load_scale), load_scale)
+        target_mw = -float(limits.min_mw[VPP])
+        direction = 1 if target_mw > state.net_demand_mw else -1
+        if any(direction * (piece.end_mw - target_mw) >= 0 for piece in walk(state, limits, direction)):
+            self._settle_nearest(state, limits, load_scale)
+        return state
 
     def _cleared(self, state: ActiveSet, limits: Limits, load_scale: float) -> Clearing:
         program, grid = self._program, self.grid

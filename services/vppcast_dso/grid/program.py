@@ -38,6 +38,10 @@ class Program:
         self.block_count = len(self.bus)
         self.is_curved = self.price_slope > 0
         self.price_tolerance = 1e-11 * max(float(np.median(np.abs(self.price))), 1.0)
+        # Near an end of a meshed grid's curve, the last watts move whole generators, and prices grow without bound.
+        offers = grid.offers
+        extremes = offers.price_per_mwh + offers.price_slope * np.stack([offers.min_mw, offers.max_mw])
+        self.runaway_price = 1e4 * max(float(np.abs(extremes).max()), 1.0)
         self.row = lru_cache(_SENSITIVITY_CACHE_BYTES // (8 * self.block_count))(self._row)
 
     def load_mw(self, load_scale: float) -> Floats:

@@ -12,6 +12,8 @@ from vppcast_dso.grid.equations import BreakdownError
 from vppcast_dso.grid.program import VPP, Limits, Program
 
 KW_PER_MW = 1000.0
+# At a runaway price, the curve ends before the first piece that is narrower than this.
+_SLIVER_MW = 1e-4
 
 
 class Piece(NamedTuple):
@@ -48,6 +50,8 @@ def walk(state: ActiveSet, limits: Limits, direction: int) -> Iterator[Piece]:
             to_limit, reached = 0.0, int(ties.choice(moving[room <= limits.tolerance_mw]))
         to_release, position = state.first_release(motion.multipliers)
         step = min(to_limit, to_release)
+        if step < _SLIVER_MW and direction * state.price_per_mwh > state.program.runaway_price:
+            return
         standstill += 1
         if step > limits.tolerance_mw:
             standstill = 0
