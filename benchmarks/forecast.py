@@ -134,13 +134,13 @@ def _hourly(series: TimeSeries) -> TimeSeries:
 
 
 def _milliseconds_a_day(pair: Pair, folder: Path) -> float:
-    """The median time for a day of quarter-hours, from the rows as they were published."""
+    """The median processor time for a day of quarter-hours, from the rows as they were published."""
     actual, forecast = (read_series(source, "power", folder, pair.timezone) for source in (pair.actual, pair.forecast))
     seconds = []
     for clock, planned_at_s in days_ahead(actual, pair.timezone, period_minutes=15):
-        began = time.perf_counter()
+        began = time.process_time()
         estimate_output(actual, forecast, clock, planned_at_s)
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
     return 1000 * float(np.median(seconds))
 
 
@@ -159,7 +159,7 @@ def main() -> None:
         cells += [f"{score.reported_precision:.2f} / {score.achieved_precision:.2f}" for score in scores[:2]]
         print(f"| {pair.name} | {' | '.join(cells)} |", flush=True)
     print("\nErrors are RMSE relative to the outside forecast's. τ is the precision, as reported / as achieved.")
-    print(f"A day of quarter-hours from {PAIRS[-1].name} takes {_milliseconds_a_day(PAIRS[-1], folder):.0f} ms.")
+    print(f"A day of quarter-hours from {PAIRS[-1].name} takes {_milliseconds_a_day(PAIRS[-1], folder):.0f} ms of CPU.")
 
 
 if __name__ == "__main__":

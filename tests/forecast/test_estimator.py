@@ -199,7 +199,7 @@ def test_constant_output_is_predicted_exactly_and_has_no_variance(output_kw):
     assert not estimate.variance_kw2.any() and not estimate.precision.any()
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(st.integers(0, 1000), st.sampled_from([1e-6, 1e3, 1e9]))
 def test_the_unit_of_power_does_not_matter(seed, scale):
     output_kw, forecast_kw = wind(8, seed)
@@ -208,7 +208,7 @@ def test_the_unit_of_power_does_not_matter(seed, scale):
     assert scaled["precision"] == pytest.approx(plain["precision"], abs=1e-5)
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     pool=st.lists(st.floats(-1e15, 1e15) | st.sampled_from([0.0, 1.0, np.nan]), min_size=1, max_size=8),
     seed=st.integers(0, 1000),

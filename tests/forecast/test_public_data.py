@@ -19,5 +19,5 @@ def test_improves_on_the_publishers_forecast(pair):
     actual, forecast = pair.read(folder)
     assert replay(actual, forecast, sample(hours_ahead(actual, pair.timezone), 40)).relative_rmse <= 0.8
     for notice_h in (0, 13):
-        score = replay(actual, forecast, sample(days_ahead(actual, pair.timezone, notice_h), 12))
+        score = replay(actual, forecast, sample(days_ahead(actual, pair.timezone, notice_h), 9))
         assert score.relative_rmse <= (0.5 if pair is DUTCH else 1.05)

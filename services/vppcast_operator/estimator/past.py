@@ -23,17 +23,21 @@ class Past:
         lengths_s = self.end_s - self.start_s
         self.covered_s = float(lengths_s.sum())
         self._edges_s = np.column_stack([self.start_s, self.end_s]).ravel()
-        self._cover_s, self._energy = _running_total(lengths_s), _running_total(lengths_s * self.values)
+        # Time covered and energy, held as one complex number so that one search finds both.
+        self._totals = _running_total(lengths_s) + 1j * _running_total(lengths_s * self.values)
 
     def means(self, start_s: Floats, length_s: float) -> Floats:
         """The mean over the window that begins at each start. NaN where too much of it is unknown."""
         means = np.full(start_s.shape, np.nan)
         if not len(self.values):
             return means
-        cover_s, energy = (
-            np.interp(start_s + length_s, self._edges_s, total) - np.interp(start_s, self._edges_s, total)
-            for total in (self._cover_s, self._energy)
+        # Copies come newest first, and interpolation searches faster with time running forwards.
+        forwards_s = np.flip(start_s)
+        before, after = (
+            np.interp(moment_s, self._edges_s, self._totals) for moment_s in (forwards_s, forwards_s + length_s)
         )
+        window = np.flip(after - before)
+        cover_s, energy = window.real, window.imag
         np.divide(energy, cover_s, out=means, where=cover_s >= _LEAST_COVER * length_s)
         # Rounding in the running totals must not take a mean outside the values, least of all below zero.
         return np.asarray(np.clip(means, self.values.min(), self.values.max()))
