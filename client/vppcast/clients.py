@@ -68,7 +68,10 @@ class OperatorClient(_Client):
         return Result.model_validate(self._connection.request("POST", run_path(run, "/cancel")))
 
     def settle(self, run: str, actual_kw: Mapping[str, Any] | None = None) -> Result:
-        """Settles on each subregion's real output. One that is left out is settled on its observations."""
+        """Settles on each subregion's real output. One that is left out is settled on its observations.
+
+        Settling again corrects the settlement. If `actual_kw` then names some subregions, the others stay as they were.
+        """
         body = {"actual_kw": plain(actual_kw or {})}
         return Result.model_validate(self._connection.request("POST", run_path(run, "/settlement"), body))
 
@@ -86,11 +89,16 @@ class OperatorClient(_Client):
         body = {
             "times": times,
             "period_minutes": period_minutes,
-            "actual_kw": actual_kw,
-            "forecast_kw": forecast_kw,
+            "actual_kw": _with_gaps(actual_kw),
+            "forecast_kw": _with_gaps(forecast_kw),
             "timezone": timezone,
         }
         self._connection.request("POST", f"/v1/subregions/{quote(subregion, safe='')}/observations", plain(body))
+
+
+def _with_gaps(values: Sequence[float | None] | None) -> list[float | None] | None:
+    """Arrays and data frames mark a missing value with NaN."""
+    return None if values is None else [None if value != value else value for value in plain(values)]
 
 
 class AggregatorClient(_Client):

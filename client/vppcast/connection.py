@@ -1,5 +1,6 @@
 """An owner's connection to one running party."""
 
+import socket
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,11 +10,25 @@ import httpx
 from pydantic import BaseModel
 
 from vppcast_core import binary
-from vppcast_core.errors import InputError, VppcastError
+from vppcast_core.errors import BusyError, ConflictError, InputError, NotFoundError, NotReadyError, VppcastError
 from vppcast_core.owner import BillPage, RunReport, SchedulePage
 from vppcast_core.web.tls import trust_for
 
 M = TypeVar("M", bound=BaseModel)
+_ERRORS = {
+    404: NotFoundError,
+    409: ConflictError,
+    413: InputError,
+    422: InputError,
+    429: BusyError,
+    503: NotReadyError,
+}
+# A wait has no time limit, so TCP itself must notice a party whose machine has gone.
+_KEEP_ALIVE = [(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)] + [
+    (socket.IPPROTO_TCP, getattr(socket, option), 10)
+    for option in ("TCP_KEEPIDLE", "TCP_KEEPINTVL")
+    if hasattr(socket, option)
+]
 
 
 class Connection:
@@ -28,7 +43,9 @@ class Connection:
                 "accept": binary.MEDIA_TYPE,
                 "content-type": binary.MEDIA_TYPE,
             },
-            verify=trust_for(url, Path(ca_file) if ca_file else None),
+            transport=httpx.HTTPTransport(
+                trust_for(url, Path(ca_file) if ca_file else None), socket_options=_KEEP_ALIVE
+            ),
             # A run has a deadline of its own, which ends any wait for it.
             timeout=httpx.Timeout(None, connect=10),
             trust_env=False,
@@ -38,11 +55,17 @@ class Connection:
         self._http.close()
 
     def request(self, method: str, path: str, body: object = None, key: str | None = None, **query: Any) -> Any:
+        if key is not None and not (key.strip() == key != "" and key.isascii() and key.isprintable()):
+            raise InputError("idempotency_key must be plain ASCII text, with no space at either end")
+        try:
+            content = None if body is None else binary.pack(body)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"{error}; use numbers, text, dates, lists and dictionaries") from None
         try:
             response = self._http.request(
                 method,
                 path,
-                content=None if body is None else binary.pack(body),
+                content=content,
                 params={name: value for name, value in query.items() if value is not None},
                 headers={"idempotency-key": key} if key else None,
             )
@@ -53,7 +76,7 @@ class Connection:
         except ValueError:
             raise VppcastError(f"{self._url} does not answer as a vppcast party does; check the address") from None
         if not response.is_success:
-            kind = InputError if response.status_code in (413, 422) else VppcastError
+            kind = _ERRORS.get(response.status_code, VppcastError)
             raise kind(answer.get("detail") if isinstance(answer, dict) else f"{self._url} refused the request")
         return answer
 

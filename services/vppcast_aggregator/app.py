@@ -19,7 +19,10 @@ Rows = Annotated[int, Query(ge=1, le=MAX_CONSUMERS, description="A page may hold
 
 
 def create_aggregator(settings: Settings, name: str | None = None, holdings: Holdings | None = None) -> FastAPI:
-    aggregator = Aggregator(name or "this subregion", settings.open_store("an aggregator"))
+    store = settings.open_store("an aggregator")
+    if name is not None:
+        store.claim("subregion", name)
+    aggregator = Aggregator(name or "this subregion", store)
     if holdings is not None:
         aggregator.put_consumers(holdings, from_file=True)
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}

@@ -111,8 +111,8 @@ class Aggregator:
         require_periods(signal, subregion.clock.periods)
         prices = signal.intercept if signal.slope is None else subregion.answer(signal)[0]
         stored = self._store.write_once(COMMITMENT, signal.run, Commitment(round=signal.round, prices=prices))
-        if stored.round != signal.round:
-            raise ConflictError(f"run {signal.run} is committed at round {stored.round}")
+        if stored.round != signal.round or not np.allclose(stored.prices, prices, rtol=1e-7):
+            raise ConflictError(f"run {signal.run} is committed to another signal, of round {stored.round}")
         return Message(run=signal.run)
 
     def settle(self, message: protocol.Settle) -> Message:
@@ -164,8 +164,9 @@ class Aggregator:
             old = self._store.keys(RUN, made_before_s)
             self._store.write(delete=[(kind, old) for kind in (RUN, PREDICTIONS, COMMITMENT, SETTLEMENT)])
             self._holdings.prune(self._stored_run(run).version for run in self._store.keys(RUN))
-        self._opened.clear()
-        self._informed.clear()
+        if old:
+            self._opened.clear()
+            self._informed.clear()
         return len(old)
 
     def _stored_run(self, run: str) -> Snapshot:

@@ -9,7 +9,7 @@ from pydantic import Field
 from vppcast_core import protocol
 from vppcast_core.clock import Clock
 from vppcast_core.curve import PriceCurve
-from vppcast_core.errors import InputError
+from vppcast_core.errors import InputError, NotFoundError
 from vppcast_core.limits import MAX_ACTIVE_RUNS
 from vppcast_core.model import Floats, Model, Number
 from vppcast_core.recent import Recent
@@ -82,7 +82,7 @@ class Dso:
     def clear(self, message: protocol.Clear) -> protocol.Cleared:
         """Prices a fixed net demand: the plan, or what really happened."""
         protocol.require_periods(message, message.clock.periods)
-        horizon, cleared = self._horizon(message), []
+        horizon, cleared = self._horizon(message, begins=False), []
         for period, net_kw in enumerate(message.net_demand_kw.tolist()):
             try:
                 curve = _curve_around(horizon, period, net_kw, message.tolerance_kw)
@@ -128,16 +128,20 @@ class Dso:
             self._store.write(delete=[(RUN, old)])
             kept = (self._store.get(RUN, run) for run in self._store.keys(RUN))
             self._specs.prune(version.to for version in kept if version)
+        if old:
+            self._horizons.clear()
         return len(old)
 
     def _market(self, version: str) -> Market:
         return self._markets.get(version, lambda: Market(self._specs.get(version)))
 
-    def _horizon(self, message: protocol.MarketMessage) -> Horizon:
+    def _horizon(self, message: protocol.MarketMessage, begins: bool = True) -> Horizon:
         """A run keeps the market that it began with, through to its settlement."""
 
         def build() -> Horizon:
             with self._specs.lock:
+                if not begins and self._store.get(RUN, message.run) is None:
+                    raise NotFoundError(f"the DSO has no run {message.run}; it never began here, or has been pruned")
                 version = self._store.write_once(RUN, message.run, Pointer(to=self._specs.current()))
             return self._market(version.to).on(message.clock, message.planned_at_s)
 

@@ -1,5 +1,6 @@
 """The operator's record of runs. Its methods block, so the event loop calls them in threads."""
 
+import threading
 from typing import NoReturn
 
 from vppcast_core.curve import PriceCurve
@@ -42,6 +43,8 @@ def _result_rows(result: RunResult) -> list[Row]:
 class Archive:
     def __init__(self, store: Store) -> None:
         self._store = store
+        # A settlement must not bring back half of a run that is being pruned.
+        self._pruning = threading.Lock()
 
     def earlier_run(self, key: str, body_digest: str) -> str | None:
         request = self._store.get(REQUEST, key)
@@ -79,6 +82,13 @@ class Archive:
         else:
             self._store.write(*_result_rows(result), delete=[(UNFINISHED, [result.id])])
 
+    def amend(self, result: RunResult) -> None:
+        """Publishes again a run that has ended, unless it has been pruned."""
+        with self._pruning:
+            if self._store.get(SUMMARY, result.id) is None:
+                _missing(result.id)
+            self.publish(result)
+
     def give_up(self, run: str) -> None:
         self._store.write(delete=[(UNFINISHED, [run])])
 
@@ -106,13 +116,12 @@ class Archive:
 
     def prune(self, made_before_s: float) -> int:
         """Leaves runs that are going on, or still have something to deliver."""
-        old = self._store.keys(SUMMARY, made_before_s)
-        old = sorted(set(old) - set(self.unfinished()))
         kinds = (SUMMARY, BRIEF, ROUND, CURVES, DECISION, RESULT)
-        requests = ((key, self._store.get(REQUEST, key)) for key in self._store.keys(REQUEST, made_before_s))
-        gone = set(old)
-        stale = [key for key, request in requests if request and request.run in gone]
-        self._store.write(delete=[*((kind, old) for kind in kinds), (REQUEST, stale)])
+        with self._pruning:
+            old = set(self._store.keys(SUMMARY, made_before_s)) - set(self.unfinished())
+            requests = ((key, self._store.get(REQUEST, key)) for key in self._store.keys(REQUEST, made_before_s))
+            stale = [key for key, request in requests if request and request.run in old]
+            self._store.write(delete=[*((kind, sorted(old)) for kind in kinds), (REQUEST, stale)])
         return len(old)
 
 

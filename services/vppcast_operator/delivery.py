@@ -26,6 +26,9 @@ async def deliver(
         except VppcastError as error:
             log.warning("not delivered: %s", error)
             return False
+        except Exception:
+            log.exception("not delivered")
+            return False
         return True
 
     reached = await together({name: reach(name) for name in result.unreached})

@@ -41,10 +41,21 @@ class Execution:
         self._planning: asyncio.Task[Decision] | None = None
         self._cancelled = self._decided = False
         self._news = asyncio.Event()
+        self._released: str | None = None
 
     async def news(self) -> None:
         """Returns at the next round, or at the end."""
-        await self._news.wait()
+        if self._released is None:
+            await self._news.wait()
+        if self._released is not None and self.result.status == "running":
+            raise NotReadyError(
+                f"{self._released}; run {self.result.id} goes on at the next start, so ask for it again then"
+            )
+
+    def release(self, why: str) -> None:
+        """Sends away those who wait for a result that this process will not reach."""
+        self._released = why
+        self._news.set()
 
     async def ended(self) -> RunResult:
         while self.result.status == "running":
@@ -61,9 +72,15 @@ class Execution:
     async def run(self, turn: asyncio.Semaphore, resumed: bool) -> None:
         run = self.result.id
         current_run.set(run)
-        brief = await stored(self._archive.brief, run)
         decision = await stored(self._archive.decision, run) if resumed else None
-        outcome = decision or await self._decide(brief, turn, resumed)
+        try:
+            brief = await stored(self._archive.brief, run)
+            outcome = decision or await self._decide(brief, turn, resumed)
+        except Exception:
+            if decision:
+                raise
+            log.exception("unexpected error")
+            outcome = self._ending("failed", "An unexpected error ended the run; the operator's log has the details.")
         self._decided = True
         if isinstance(outcome, Decision):
             outcome = await deliver(
@@ -104,9 +121,6 @@ class Execution:
             return self._ending("failed", str(error), bad_input=isinstance(error, InputError))
         except TimeoutError:
             return self._ending("failed", f"The run passed run_timeout_s ({brief.spec.run_timeout_s:g} s); raise it.")
-        except Exception:
-            log.exception("unexpected error")
-            return self._ending("failed", "An unexpected error ended the run; the operator's log has the details.")
         await stored(self._archive.decide, decision, coordinator.market.curves)
         return decision
 

@@ -2,6 +2,8 @@
 
 import threading
 
+from vppcast_core.errors import InputError
+from vppcast_core.limits import MAX_HISTORY_ROWS
 from vppcast_core.observations import Observations, Observed
 from vppcast_core.series import TimeSeries
 from vppcast_core.spec import History, SubregionSpec
@@ -27,8 +29,10 @@ class Histories:
     def add(self, subregion: str, observations: Observations) -> Observed:
         with self._adding:
             history = _combined(self._store.get(OBSERVED, subregion), observations.as_history("the observed history"))
+            actual, forecast = (len(series.values) if series else 0 for series in (history.actual, history.forecast))
+            if max(actual, forecast) > MAX_HISTORY_ROWS:
+                raise InputError(f"a history holds {MAX_HISTORY_ROWS:,} rows; replace old rows with longer ones")
             self._store.write(OBSERVED.row(subregion, history))
-        actual, forecast = (len(series.values) if series else 0 for series in (history.actual, history.forecast))
         return Observed(actual_rows=actual, forecast_rows=forecast)
 
     def of(self, subregion: SubregionSpec) -> History:

@@ -1,7 +1,9 @@
 """The two transports: HTTP between processes, and plain calls within one."""
 
 import asyncio
+import json
 import ssl
+from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
@@ -9,6 +11,7 @@ import httpx
 from vppcast_core import binary
 from vppcast_core.errors import InputError, PartyError, VppcastError
 from vppcast_core.explain import validate
+from vppcast_core.limits import MAX_REPLY_BYTES
 from vppcast_core.logs import log
 from vppcast_core.protocol import RUN_HEADER, Operation, Received, Sent
 from vppcast_core.tokens import TokenFile
@@ -30,6 +33,20 @@ class _TryAgainError(Exception):
     pass
 
 
+@dataclass(frozen=True)
+class _Answer:
+    status: int
+    is_json: bool
+    body: bytearray
+
+    @property
+    def detail(self) -> str:
+        try:
+            return str(json.loads(self.body)["detail"])[:1000].encode(errors="replace").decode()
+        except (ValueError, KeyError, TypeError, RecursionError):
+            return f"it answered {self.status}"
+
+
 class HttpLink:
     def __init__(self, party: str, url: str, tokens: TokenFile, ca_file: Path | None = None) -> None:
         self.party, self._url, self._tokens = party, url.rstrip("/"), tokens
@@ -44,12 +61,12 @@ class HttpLink:
         while loop.time() < deadline:
             try:
                 async with asyncio.timeout_at(min(deadline, loop.time() + patience_s[0]) if patience_s else deadline):
-                    response = await self._call("POST", operation.path, message.run, body)
-                refusals += response.status_code == 401
+                    answer = await self._call("POST", operation.path, message.run, body)
+                refusals += answer.status == 401
                 passing = (408, 429, 401) if refusals < _MOST_REFUSALS else (408, 429)
-                if response.is_server_error or response.status_code in passing:
-                    raise _TryAgainError(_detail(response))
-                return self._read(operation, message, response)
+                if answer.status >= 500 or answer.status in passing:
+                    raise _TryAgainError(answer.detail)
+                return self._read(operation, message, answer)
             except TimeoutError:
                 patience_s = patience_s[1:]
             except _TryAgainError as error:
@@ -66,27 +83,36 @@ class HttpLink:
     async def trouble(self) -> str | None:
         try:
             async with asyncio.timeout(2):
-                response = await self._call("GET", "/v1/link/ready")
+                answer = await self._call("GET", "/v1/link/ready")
         except TimeoutError:
             return "it was silent"
         except (_TryAgainError, PartyError) as error:
             return str(error)
-        return None if response.is_success else _detail(response)
+        return None if answer.status == 200 else answer.detail
 
     async def close(self) -> None:
         await self._client.aclose()
 
-    async def _call(self, method: str, path: str, run: str = "", body: bytes = b"") -> httpx.Response:
+    async def _call(self, method: str, path: str, run: str = "", body: bytes = b"") -> _Answer:
         if (token := self._tokens.current()) is None:
             raise _TryAgainError(f"the operator has no token for it in {self._tokens.path}")
         headers = {
             "authorization": f"Bearer {token}",
             "content-type": binary.MEDIA_TYPE,
             "accept": binary.MEDIA_TYPE,
+            "accept-encoding": "identity",
             RUN_HEADER: run,
         }
         try:
-            return await self._client.request(method, self._url + path, content=body, headers=headers)
+            async with self._client.stream(method, self._url + path, content=body, headers=headers) as response:
+                # Raw and counted, as another company's server could otherwise fill this one's memory.
+                received = bytearray()
+                async for chunk in response.aiter_raw():
+                    received += chunk
+                    if len(received) > MAX_REPLY_BYTES:
+                        raise PartyError(self.party, f"sent a reply that was rejected: over {MAX_REPLY_BYTES:,} bytes")
+            is_json = response.headers.get("content-type", "").startswith("application/json")
+            return _Answer(response.status_code, is_json, received)
         except (httpx.HTTPError, OSError) as error:
             if (refusal := _certificate_error(error)) is not None:
                 problem = f"has a certificate that was refused ({refusal.verify_message}). Check it, and --tls-ca."
@@ -94,15 +120,14 @@ class HttpLink:
             broke = "it is unreachable" if isinstance(error, httpx.ConnectError) else "the connection broke"
             raise _TryAgainError(broke) from None
 
-    def _read(self, operation: Operation[Sent, Received], message: Sent, response: httpx.Response) -> Received:
-        if response.status_code == 422:
-            raise InputError(f"{self.party}: {_detail(response)}")
-        if not response.is_success:
-            raise PartyError(self.party, f"refused '{operation.name}': {_detail(response)}")
+    def _read(self, operation: Operation[Sent, Received], message: Sent, answer: _Answer) -> Received:
+        if answer.status == 422:
+            raise InputError(f"{self.party}: {answer.detail}")
+        if answer.status != 200:
+            raise PartyError(self.party, f"refused '{operation.name}': {answer.detail}")
         try:
-            is_json = response.headers.get("content-type", "").startswith("application/json")
-            reply = validate(operation.reply, response.json() if is_json else binary.unpack(response.content))
-        except ValueError as error:
+            reply = validate(operation.reply, json.loads(answer.body) if answer.is_json else binary.unpack(answer.body))
+        except (ValueError, RecursionError) as error:
             raise PartyError(self.party, f"sent a reply that was rejected: {str(error)[:300]}") from None
         if reply.run != message.run:
             raise PartyError(self.party, "sent a reply that was rejected: it is for another run")
@@ -113,13 +138,6 @@ def _certificate_error(error: BaseException | None) -> ssl.SSLCertVerificationEr
     while error is not None and not isinstance(error, ssl.SSLCertVerificationError):
         error = error.__cause__ or error.__context__
     return error
-
-
-def _detail(response: httpx.Response) -> str:
-    try:
-        return str(response.json()["detail"])[:1000]
-    except (ValueError, KeyError, TypeError):
-        return f"it answered {response.status_code}"
 
 
 class LocalLink:

@@ -19,6 +19,7 @@ Key = Annotated[str | None, Header(min_length=1, max_length=200, description="Th
 
 
 def add_routes(app: FastAPI, operator: Operator) -> None:
+    app.state.on_stop.append(operator.release_waiters)
     owner = access("owner")
     accepted = {**owner, "responses": {**owner["responses"], 200: {"model": RunResult, "description": "Ended"}}}
 

@@ -3,13 +3,13 @@
 import asyncio
 import secrets
 from collections import Counter
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 from weakref import WeakValueDictionary
 
-from vppcast_core.errors import BusyError, ConflictError, InputError, NotReadyError
+from vppcast_core.errors import BusyError, ConflictError, InputError, NotFoundError, NotReadyError
 from vppcast_core.limits import MAX_ACTIVE_RUNS, MAX_QUEUED_RUNS
 from vppcast_core.logs import current_run, log
 from vppcast_core.model import Floats
@@ -47,16 +47,12 @@ class Operator:
         self._run_locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._tasks: set[asyncio.Task[None]] = set()
         self._delivering: set[str] = set()
+        self._checking: asyncio.Task[None] | None = None
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Takes up unfinished runs. On the way out it leaves runs unfinished, for the next start."""
-        for run in await stored(self.archive.unfinished):
-            result = await stored(self.archive.result, run)
-            if result.status == "running":
-                self._execute(result, resumed=True)
-            else:
-                self._keep_delivering(result)
+        await self._take_up()
         try:
             yield
         finally:
@@ -64,6 +60,10 @@ class Operator:
                 task.cancel()
             await asyncio.gather(*self._tasks, return_exceptions=True)
             await asyncio.gather(*(link.close() for link in (self.links.dso, *self.links.aggregators.values())))
+
+    def release_waiters(self) -> None:
+        for execution in self.active.values():
+            execution.release("the operator is stopping")
 
     def brief_for(self, asked: RunSpec) -> Brief:
         return make_brief(merged(self.configured, asked, self.links.aggregators), self.histories.of)
@@ -73,6 +73,7 @@ class Operator:
         async with self._accepting:
             body_digest = digest(asked) if key else ""
             if key and (run := await asyncio.to_thread(self.archive.earlier_run, key, body_digest)):
+                await self._resume(run)
                 return await self.result(run)
             if len(self.active) >= MAX_ACTIVE_RUNS + MAX_QUEUED_RUNS:
                 raise BusyError(f"{MAX_QUEUED_RUNS} runs are waiting already; try again later, or cancel some")
@@ -87,7 +88,7 @@ class Operator:
                 created_at=now,
             )
             current_run.set(result.id)
-            await asyncio.to_thread(self.archive.accept, result, brief, key, body_digest)
+            await self._write(self.archive.accept, result, brief, key, body_digest)
             self._execute(result, resumed=False)
             return result
 
@@ -128,17 +129,16 @@ class Operator:
                 raise ConflictError(f"run {run} is {result.status}; only a converged or degraded run can be settled")
             brief = await asyncio.to_thread(self.archive.brief, run)
             actual_kw = await asyncio.to_thread(self._real_output, result, brief, real)
-            if result.settlement and result.settlement.actual_kw == {
-                name: kw.tolist() for name, kw in actual_kw.items()
-            }:
-                return result
-            settlement = await settle(result, actual_kw, MarketView(run, brief, self.links.dso))
-            result = result.model_copy(update={"settlement": settlement, "unreached": list(result.subregions)})
-            await asyncio.to_thread(self.archive.publish, result)
+            settled_kw = result.settlement.actual_kw if result.settlement else None
+            if settled_kw != {name: kw.tolist() for name, kw in actual_kw.items()}:
+                settlement = await settle(result, actual_kw, MarketView(run, brief, self.links.dso))
+                result = result.model_copy(update={"settlement": settlement, "unreached": list(result.subregions)})
+                await self._write(self.archive.amend, result)
         try:
-            return await self._deliver(run)
+            result = await self._deliver(run)
         finally:
             self._keep_delivering(result)
+        return result
 
     async def parties(self) -> list[PartyState]:
         links = (self.links.dso, *self.links.aggregators.values())
@@ -163,6 +163,8 @@ class Operator:
         for outlook in brief.outlooks:
             name = outlook.name
             series = real.actual_kw.get(name)
+            if series is None and real.actual_kw and result.settlement:
+                series = result.settlement.actual_kw[name]
             if series is None and outlook.actual_kw is not None:
                 series = outlook.actual_kw.tolist()
             if series is None and name in configured and brief.clock.start:
@@ -172,20 +174,54 @@ class Operator:
             actual_kw[name] = per_period(series, brief.clock, f"{name}: actual_kw")
         return actual_kw
 
+    async def _write(self, write: Callable[..., None], *arguments: object) -> None:
+        """A database that fails may have committed all the same, and then the work that it holds must still be done."""
+        try:
+            await asyncio.to_thread(write, *arguments)
+        except NotReadyError:
+            if self._checking is None or self._checking.done():
+                self._checking = self._spawn(self._take_up())
+            raise
+
+    async def _take_up(self) -> None:
+        await stored(self.archive.unfinished)
+        async with self._accepting:
+            for run in await stored(self.archive.unfinished):
+                try:
+                    await self._resume(run)
+                except Exception:
+                    log.exception("cannot take up run %s", run)
+
+    async def _resume(self, run: str) -> None:
+        """Call it while holding `_accepting`."""
+        if run not in self.active:
+            result = await stored(self.archive.result, run)
+            if result.status == "running":
+                self._execute(result, resumed=True)
+            else:
+                self._keep_delivering(result)
+
     def _lock_of(self, run: str) -> asyncio.Lock:
         return self._run_locks.setdefault(run, asyncio.Lock())
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
+        return task
 
     def _execute(self, accepted: RunResult, resumed: bool) -> None:
         execution = self.active[accepted.id] = Execution(accepted, self.archive, self.links)
 
         async def see_through() -> None:
-            await execution.run(self._turn, resumed)
-            del self.active[accepted.id]
+            try:
+                await execution.run(self._turn, resumed)
+            except Exception:
+                log.exception("unexpected error")
+                execution.release("the operator cannot store the result, and its log says why")
+                return
+            finally:
+                del self.active[accepted.id]
             self.endings[execution.result.status] += 1
             self.rounds_played += execution.rounds_stored
             self._keep_delivering(execution.result)
@@ -197,8 +233,9 @@ class Operator:
             result = await stored(self.archive.result, run)
             if result.unreached and (decision := await stored(self.archive.decision, run)):
                 timeout_s = (await stored(self.archive.brief, run)).spec.round_timeout_s
-                result = await deliver(result, decision.commits, self.links.aggregators, timeout_s)
-                await stored(self.archive.publish, result)
+                before, result = result, await deliver(result, decision.commits, self.links.aggregators, timeout_s)
+                if result.unreached != before.unreached:
+                    await stored(self.archive.amend, result)
             return result
 
     def _keep_delivering(self, result: RunResult) -> None:
@@ -214,6 +251,8 @@ class Operator:
                     pause_s = min(2 * pause_s, longest_s)
                 log.error("gave up delivering; the result names who was not reached")
                 await stored(self.archive.give_up, result.id)
+            except NotFoundError:
+                pass  # Another try reached everyone, and the run has been pruned since.
             finally:
                 self._delivering.discard(result.id)
 

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from vppcast_core.errors import InputError
+from vppcast_core.limits import MAX_KEYS
 
 MEDIA_TYPE = "application/msgpack"
 _VECTOR, _MATRIX = 1, 2
@@ -48,6 +49,6 @@ def pack(value: Any) -> bytes:
 
 def unpack(data: bytes | bytearray) -> Any:
     try:
-        return msgpack.unpackb(data, ext_hook=_decode)
+        return msgpack.unpackb(data, ext_hook=_decode, max_map_len=MAX_KEYS)
     except (ValueError, TypeError, struct.error, msgpack.UnpackException):
         raise InputError("the body is not valid MessagePack; send JSON, or see docs/api.md") from None

@@ -14,6 +14,12 @@ MAX_MAGNITUDE = 1e15
 MAX_BODY_BYTES = 64 * 2**20
 # For the routes that carry a whole fleet, or a prediction for each of its consumers.
 MAX_BULK_BODY_BYTES = 900 * 2**20
+# Above a full sensitivity matrix of MAX_PERIODS.
+MAX_REPLY_BYTES = 128 * 2**20
+# Keys of one mapping in a body. Each unknown one would cost an error's memory.
+MAX_KEYS = 5 * MAX_SUBREGIONS
+MAX_OBSERVATIONS = 200_000
+MAX_HISTORY_ROWS = 2_000_000
 MAX_PAGE_CELLS = 5_000_000
 # How many faulty consumers one error lists.
 MAX_LISTED = 20

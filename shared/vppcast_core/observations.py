@@ -1,26 +1,29 @@
 """Real output and forecasts, as they reach the operator after a run was planned."""
 
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from vppcast_core.clock import Minutes, ZoneName, in_zone
-from vppcast_core.limits import MAX_SUBREGIONS
+from vppcast_core.limits import MAX_OBSERVATIONS, MAX_SUBREGIONS
 from vppcast_core.model import Model, Name, Number
 from vppcast_core.series import Series, TimeSeries
 from vppcast_core.spec import History
 from vppcast_core.stamp import Stamp
 
+# A long list of wrong values would take far more memory as errors than as a body.
+_ROWS = Field(min_length=1, max_length=MAX_OBSERVATIONS, fail_fast=True)
+
 
 class Observations(Model):
     """Rows for a subregion's history. A value replaces an older one for the same time; null leaves it."""
 
-    times: list[Stamp] = Field(min_length=1, max_length=1_000_000, description="The start of each row.")
+    times: Annotated[list[Stamp], _ROWS] = Field(description="The start of each row.")
     period_minutes: Minutes = Field(description="The length of each row.")
     timezone: ZoneName | None = Field(None, description="The zone of stamps that have no offset.")
-    actual_kw: list[Number | None] | None = None
-    forecast_kw: list[Number | None] | None = None
+    actual_kw: Annotated[list[Number | None], _ROWS] | None = None
+    forecast_kw: Annotated[list[Number | None], _ROWS] | None = None
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -56,6 +59,9 @@ class Observed(Model):
 
 
 class RealOutput(Model):
-    """The body of a settlement. A subregion left out is settled on its history."""
+    """The body of a settlement. A subregion left out is settled on the run's own actual_kw, or its history.
+
+    In a correction that names some subregions, the others keep what they were settled on.
+    """
 
     actual_kw: dict[Name, Series] = Field({}, max_length=MAX_SUBREGIONS)

@@ -6,7 +6,9 @@ A file holds one token a line. The first is the one to present, and all are acce
 import hmac
 import os
 import secrets
+import shutil
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -48,12 +50,23 @@ class TokenFile:
         """Writes a new token. With `keep_old` the last one works until the next rotation."""
         tokens = [secrets.token_urlsafe(32), *self.tokens()[: int(keep_old)]]
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            with tempfile.NamedTemporaryFile("w", dir=self.path.parent, delete=False) as draft:
+            target = self.path.resolve()
+            target.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+            with tempfile.NamedTemporaryFile("w", dir=target.parent, delete=False) as draft:
                 draft.write("\n".join(tokens) + "\n")
                 draft.flush()
                 os.fsync(draft.fileno())
-            Path(draft.name).replace(self.path)
+            _keep_access(target, draft.name)
+            Path(draft.name).replace(target)
         except OSError as error:
             raise InputError(f"cannot write a token to {self.path}: {error.strerror}; choose another place") from None
         return tokens[0]
+
+
+def _keep_access(old: Path, new: str) -> None:
+    """A rotation by root must not lock out the user that the party runs as."""
+    if old.exists():
+        shutil.copymode(old, new)
+        if hasattr(os, "chown"):
+            with suppress(PermissionError):
+                os.chown(new, old.stat().st_uid, old.stat().st_gid)

@@ -45,9 +45,11 @@ def serve(
 
     def set_up(name: str, folder: str) -> Settings:
         log_as(name, log_level)
-        return Settings(
+        settings = Settings(
             data_dir or Path("vppcast-data", folder), database_url, owner_token_file, link_token_file, tls_ca, keep_days
         )
+        settings.lock_data_dir()
+        return settings
 
     if party == "operator":
         from vppcast_operator.app import create_operator

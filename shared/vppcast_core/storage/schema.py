@@ -23,6 +23,8 @@ records = sa.Table(
     sa.UniqueConstraint("kind", "key", "part", name="records_identity"),
     sa.Index("records_in_order", "kind", "position"),
 )
+# Without these, a network that goes silent would hold a transaction, and with it the whole store, for hours.
+_PATIENCE = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
 _URL_HELP = "the database URL must look like postgresql://user@host/name or sqlite:///file"
 
 
@@ -34,7 +36,7 @@ def connect(url: str) -> sa.Engine:
     # Parameters are records, and must not reach a log by way of an error.
     if address.get_backend_name() in ("postgres", "postgresql"):
         address = address.set(drivername="postgresql+psycopg")
-        return sa.create_engine(address, pool_pre_ping=True, hide_parameters=True, connect_args={"connect_timeout": 5})
+        return sa.create_engine(address, pool_pre_ping=True, hide_parameters=True, connect_args=_PATIENCE)
     if address.drivername != "sqlite":
         raise InputError(_URL_HELP)
     engine = sa.create_engine(

@@ -3,6 +3,7 @@
 import hashlib
 import threading
 import time
+import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -68,14 +69,15 @@ class Store:
         try:
             upgrade(engine)
             store = cls(engine)
-            if (owner := store.write_once(SETTING, "party", Pointer(to=party)).to) != party:
-                raise InputError(f"this data belongs to {owner}, not {party}; give each party a database of its own")
+            store.claim("party", party)
         except sa.exc.DBAPIError as error:
             engine.dispose()
             raise NotReadyError(f"cannot open the database: {str(error.orig).strip()}") from None
-        except InputError:
+        except (InputError, NotReadyError):
             engine.dispose()
             raise
+        # At exit too: closing folds SQLite's log into the one file that a backup copies.
+        weakref.finalize(store, engine.dispose)
         return store
 
     @classmethod
@@ -83,6 +85,11 @@ class Store:
         engine = connect("sqlite://")
         records.metadata.create_all(engine)
         return cls(engine)
+
+    def claim(self, role: str, name: str) -> None:
+        """Refuses data that another has claimed, since the two would overwrite each other's."""
+        if (owner := self.write_once(SETTING, role, Pointer(to=name)).to) != name:
+            raise InputError(f"this data belongs to {owner}, not {name}; give each party a database of its own")
 
     def close(self) -> None:
         with self._lock:
@@ -93,7 +100,9 @@ class Store:
         try:
             with self._lock, self._engine.begin() as connection:
                 yield connection
-        except sa.exc.OperationalError as error:
+        except sa.exc.DataError:
+            raise InputError("the data is too large for one record of the database; split the subregion") from None
+        except (sa.exc.OperationalError, sa.exc.InterfaceError) as error:
             log.error("the database failed: %s", error.orig)
             raise NotReadyError("the database is unavailable or full; see the party's log") from None
 

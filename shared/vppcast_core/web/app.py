@@ -17,6 +17,7 @@ from prometheus_client import (
     generate_latest,
 )
 
+from vppcast_core.binary import pack
 from vppcast_core.errors import NotReadyError
 from vppcast_core.logs import log
 from vppcast_core.protocol import RUN_ID_PATTERN, Operation
@@ -60,6 +61,8 @@ def create_app(
                 await asyncio.to_thread(prune, time.time() - days * _DAY_S)
             except NotReadyError as error:
                 log.warning("could not prune: %s", error)
+            except Exception:
+                log.exception("could not prune")
             await asyncio.sleep(3600)
 
     @asynccontextmanager
@@ -75,6 +78,7 @@ def create_app(
     app = _Service(title=f"vppcast {title}", version=version("vppcast"), lifespan=lifespan, redoc_url=None)
     app.router.route_class = GuardedRoute
     app.state.checks, app.state.metrics = checks, Metrics()
+    app.state.stopping, app.state.on_stop = False, []
 
     @app.get("/healthz", **access(OPEN))
     async def health() -> dict[str, str]:
@@ -106,6 +110,13 @@ def create_app(
     return app
 
 
+def announce_stop(app: FastAPI) -> None:
+    """Calls what is in `app.state.on_stop`, so that callers who wait get an answer before the server goes."""
+    app.state.stopping = True
+    for callback in app.state.on_stop:
+        callback()
+
+
 class _Service(FastAPI):
     def openapi(self) -> dict[str, Any]:
         document = super().openapi()
@@ -116,9 +127,20 @@ class _Service(FastAPI):
 def serve_link(app: FastAPI, operation: Operation[Any, Any], service: object) -> None:
     """Lets the operator call the service's method of the operation's name."""
     answer = getattr(service, operation.name)
+    answering: dict[str, tuple[Any, asyncio.Task[Any]]] = {}
 
     async def endpoint(request: Request, message: Any) -> Response:
-        return encoded(request, await asyncio.to_thread(answer, message))
+        # The operator repeats a message whose answer is slow. Starting that work over would never end in time.
+        earlier = answering.get(message.run)
+        if earlier and pack(earlier[0]) == pack(message):
+            return encoded(request, await earlier[1])
+        work = asyncio.create_task(asyncio.to_thread(answer, message))
+        entry = answering[message.run] = message, work
+        try:
+            return encoded(request, await work)
+        finally:
+            if answering.get(message.run) is entry:
+                del answering[message.run]
 
     endpoint.__annotations__["message"] = operation.request
     app.post(

@@ -16,7 +16,7 @@ from starlette.requests import ClientDisconnect
 
 from vppcast_core import binary, errors
 from vppcast_core.explain import explain
-from vppcast_core.limits import MAX_BODY_BYTES, MAX_BULK_BODY_BYTES
+from vppcast_core.limits import MAX_BODY_BYTES, MAX_BULK_BODY_BYTES, MAX_KEYS
 from vppcast_core.logs import current_run, log
 from vppcast_core.model import Model
 from vppcast_core.protocol import RUN_HEADER, RUN_ID_PATTERN
@@ -67,6 +67,8 @@ def encoded(request: Request, value: Model, status_code: int = 200) -> Response:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(pairs) > MAX_KEYS:
+        raise errors.InputError(f"a mapping has more than {MAX_KEYS:,} keys; send rows as a list")
     mapping: dict[str, Any] = {}
     for key, value in pairs:
         if key in mapping:
@@ -147,6 +149,10 @@ class GuardedRoute(APIRoute):
                 response = await admit(request)
             except Exception as error:
                 response = self._refusal(error)
+            except asyncio.CancelledError:
+                if not request.app.state.stopping:
+                    raise
+                response = self._refusal(errors.NotReadyError("the party is stopping; send this again once it is back"))
             seconds = time.perf_counter() - started
             request.app.state.metrics.observe(request.method, self.path, response.status_code, seconds)
             # The route's pattern is logged, never the URL, which may hold a name or a sign-in code.

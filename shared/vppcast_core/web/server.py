@@ -11,6 +11,17 @@ from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
 
 from vppcast_core.errors import InputError
+from vppcast_core.web.app import announce_stop
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, app: FastAPI) -> None:
+        super().__init__(config)
+        self._app = app
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        announce_stop(self._app)
+        await super().shutdown(sockets)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -44,7 +55,7 @@ def serve(app: FastAPI, listener: socket.socket, tls_cert: Path | None = None, t
         config.load()
     except (OSError, ssl.SSLError) as error:
         raise InputError(f"cannot use --tls-cert {tls_cert} with --tls-key {tls_key}: {error}") from None
-    server = uvicorn.Server(config)
+    server = _Server(config, app)
     # uvicorn raises the signal again once it has stopped; a clean stop should exit with 0.
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, server.handle_exit)
