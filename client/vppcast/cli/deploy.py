@@ -1,0 +1,56 @@
+"""`vppcast deploy`."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from vppcast.cli.options import ScenarioArgument
+from vppcast_core.errors import InputError
+
+
+def deploy(
+    platform: Annotated[Literal["compose", "kubernetes"], typer.Argument(help="What will run the containers.")],
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(help="The folder to write it in.")],
+    image: Annotated[str, typer.Option(help="The image that every party runs.")] = "vppcast:local",
+    force: Annotated[bool, typer.Option("--force", help="Replace files that differ. Secrets are always kept.")] = False,
+    build: Annotated[
+        str | None, typer.Option(help="Compose: build the image from this checkout of vppcast, relative to --out.")
+    ] = None,
+    parties: Annotated[
+        str | None, typer.Option(help="Compose: the folder in --out for the parties' files, in place of parties.")
+    ] = None,
+    subnet: Annotated[
+        str | None, typer.Option(help="Compose: take the networks' addresses from this range, such as 10.199.0.0/16.")
+    ] = None,
+    namespace: Annotated[str | None, typer.Option(help="Kubernetes: in place of vppcast.")] = None,
+) -> None:
+    """Write a deployment, in which each party has only its own part of the scenario."""
+    from vppcast.deploy.compose import compose_files
+    from vppcast.deploy.kubernetes import UPLOAD_SCRIPT, kubernetes_files
+    from vppcast.deploy.output import write_all
+    from vppcast.deploy.split import split
+    from vppcast.scenario.scenario import load_scenario
+
+    foreign = {
+        "compose": {"namespace": namespace},
+        "kubernetes": {"build": build, "parties": parties, "subnet": subnet},
+    }
+    for option, value in foreign[platform].items():
+        if value is not None:
+            raise InputError(f"--{option} does not apply to {platform}; leave it out")
+    if not re.fullmatch(r"[a-zA-Z0-9][\w.:/@-]*", image, re.ASCII):
+        raise InputError(f"--image is {image}, which is not an image's name; write it as in vppcast:local")
+    parts = split(load_scenario(scenario))
+    if platform == "compose":
+        files = compose_files(parts, image, parties or "parties", build, subnet)
+        steps = "docker compose up -d --wait"
+    else:
+        files = kubernetes_files(parts, image, namespace or "vppcast")
+        steps = "kubectl apply -k ." + f" && sh {UPLOAD_SCRIPT}" * (UPLOAD_SCRIPT in files)
+    write_all(files, out, force)
+    print(f"Wrote {len(parts.parties)} parties to {out}; they run the image {image}")
+    print(f"Start them with: cd {shlex.quote(str(out.absolute()))} && {steps}")

@@ -1,0 +1,108 @@
+"""A deployment for Docker Compose. It uses only what both `docker compose` and docker-compose 1.29 understand."""
+
+from ipaddress import IPv4Network
+from itertools import islice
+from pathlib import PurePosixPath
+from typing import Any
+
+from vppcast.deploy.output import File, as_yaml
+from vppcast.deploy.split import CONFIG_DIR, DATA_DIR, PORT, USER_ID, Party, Split, link_name
+from vppcast_core.errors import InputError
+
+COMPOSE_FILE = "docker-compose.yml"
+# An engine has about 30 default address pools for all its projects, and each link is a network.
+_MOST_POOLS_TAKEN = 12
+_DEFAULT_SUBNET = "10.199.0.0/16"
+_LINK_PREFIX = 28
+_PROBE = (
+    f"import http.client as h; c = h.HTTPConnection('127.0.0.1', {PORT}); c.request('GET', '/readyz'); "
+    "raise SystemExit(c.getresponse().status != 200)"
+)
+_COMMENT = """\
+Written by 'vppcast deploy compose'; docs/deployment.md in vppcast explains it.
+Each link joins the operator and one other party, by a network and by a volume for the tokens that they make."""
+
+
+def compose_files(
+    parts: Split, image: str, parties_dir: str = "parties", checkout: str | None = None, subnet: str | None = None
+) -> dict[str, File]:
+    """`parties_dir` and `checkout`, from which the image is built if it is given, are relative to the compose file."""
+    folder = PurePosixPath(parties_dir)
+    if folder.is_absolute() or ".." in folder.parts:
+        raise InputError(f"--parties is {parties_dir}, which lies outside --out; give a folder such as parties")
+    services = {
+        party.service: _service(parts, party, PORT + place, image, folder) for place, party in enumerate(parts.parties)
+    }
+    if checkout is not None:
+        # Only the first service builds. Several that built one tag at once would collide.
+        build = {"context": _literal(checkout), "dockerfile": "deploy/Dockerfile", "args": ["BASE_IMAGE"]}
+        for party in parts.peers:
+            services[party.service]["pull_policy"] = "never"
+        services["operator"] = {"build": build, **services["operator"]}
+    links = [link_name(peer) for peer in parts.peers]
+    document = {
+        "services": services,
+        "networks": _networks(links, subnet),
+        "volumes": {name: {} for name in (*map(_data_volume, parts.parties), *links)},
+    }
+    return {COMPOSE_FILE: File(as_yaml(_COMMENT, document))} | {
+        str(folder / party.service / name): File(content, mounted=True)
+        for party in parts.parties
+        for name, content in party.files.items()
+    }
+
+
+def port_variable(service: str) -> str:
+    return f"VPPCAST_{service.upper().replace('-', '_')}_PORT"
+
+
+def _data_volume(party: Party) -> str:
+    return f"data-{party.service}"
+
+
+def _literal(text: str) -> str:
+    """Compose would take a lone $ for a variable."""
+    return text.replace("$", "$$")
+
+
+def _service(parts: Split, party: Party, port: int, image: str, folder: PurePosixPath) -> dict[str, Any]:
+    links = parts.links_of(party)
+    own_files = _literal(f"./{folder / party.service}")
+    return {
+        "image": f"${{VPPCAST_IMAGE:-{image}}}",
+        "command": party.arguments(),
+        "ports": [f"127.0.0.1:${{{port_variable(party.service)}:-{port}}}:{PORT}"],
+        "networks": list(links),
+        "volumes": [
+            {"type": "bind", "source": own_files, "target": CONFIG_DIR, "read_only": True},
+            f"{_data_volume(party)}:{DATA_DIR}",
+            *(f"{link}:{target}" for link, target in links.items()),
+        ],
+        "healthcheck": {
+            "test": ["CMD", "python", "-S", "-c", _PROBE],
+            "interval": "5s",
+            "timeout": "10s",
+            "start_period": "5m",
+        },
+        "restart": "unless-stopped",
+        "user": f"{USER_ID}:{USER_ID}",
+        "read_only": True,
+        "tmpfs": ["/tmp"],
+        "cap_drop": ["ALL"],
+        "security_opt": ["no-new-privileges:true"],
+    }
+
+
+def _networks(links: list[str], subnet: str | None) -> dict[str, Any]:
+    if subnet is None and len(links) <= _MOST_POOLS_TAKEN:
+        return {link: {} for link in links}
+    try:
+        blocks = list(islice(IPv4Network(subnet or _DEFAULT_SUBNET).subnets(new_prefix=_LINK_PREFIX), len(links)))
+    except ValueError:
+        blocks = []
+    if len(blocks) < len(links):
+        raise InputError(
+            f"--subnet is {subnet}, but must be an IPv4 range with room for {len(links)} networks of "
+            f"{2 ** (32 - _LINK_PREFIX)} addresses, such as {_DEFAULT_SUBNET}"
+        )
+    return {link: {"ipam": {"config": [{"subnet": str(block)}]}} for link, block in zip(links, blocks, strict=True)}
