@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from vppcast.parties import Record
+from vppcast.report import write_report
 from vppcast.result import Result
 from vppcast.spreadsheet import write_csv
 from vppcast.statements import Statements, adjustment_frame, bill_frames, schedule_frames
@@ -30,6 +31,7 @@ def write_outputs(
     result = record.result
     _remove_last_run(folder)
     (folder / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
+    write_report(folder / "report.html", record)
     if not result.has_plan:
         return
     write_csv(folder / "periods.csv", [result.to_frame()])

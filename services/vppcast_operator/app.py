@@ -10,6 +10,8 @@ from vppcast_core.tokens import TokenFile
 from vppcast_core.web.app import create_app
 from vppcast_core.web.guard import bearer, holder_of
 from vppcast_operator.coordinator import Links
+from vppcast_operator.dashboard.routes import add_dashboard
+from vppcast_operator.dashboard.sign_ins import SignIns
 from vppcast_operator.links import DSO, HttpLink, aggregator_of
 from vppcast_operator.merge import merged
 from vppcast_operator.metrics import RunMetrics
@@ -30,7 +32,8 @@ def create_operator(settings: Settings, peers: Peers, configured: RunSpec) -> Fa
         },
     )
     operator = Operator(settings.open_store("the operator"), links, configured)
-    is_owner = holder_of(settings.owner_tokens())
+    owner_tokens = settings.owner_tokens()
+    is_owner, sign_ins = holder_of(owner_tokens), SignIns(owner_tokens)
     observers = {
         name: TokenFile(
             peer.observations_token_file or settings.data_dir / "observations" / f"{slug(name)}.token"
@@ -42,10 +45,11 @@ def create_operator(settings: Settings, peers: Peers, configured: RunSpec) -> Fa
         tokens = observers.get(request.path_params["name"])
         return is_owner(request) or (tokens is not None and tokens.accepts(bearer(request)))
 
-    checks = {"owner": is_owner, "subregion": is_subregion}
+    checks = {"owner": is_owner, "subregion": is_subregion, "dashboard": sign_ins.admits}
     app = create_app(
         "operator", checks, operator.check_ready, operator.archive.prune, settings.keep_days, operator.running
     )
     app.state.metrics.registry.register(RunMetrics(operator))
     add_routes(app, operator)
+    add_dashboard(app, operator, sign_ins)
     return app

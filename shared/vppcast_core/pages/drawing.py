@@ -85,6 +85,8 @@ def _plot(axes: Axes, trace: Trace, x: Floats, y: Floats, colour: str) -> None:
         line["linewidth"] = 1
     elif trace.style == "markers":
         line |= {"linestyle": "none", "marker": "o", "markersize": 9, "markeredgecolor": "white", "zorder": 3}
+    elif trace.style == "rings":
+        line |= {"linestyle": "none", "marker": "o", "markersize": 12, "fillstyle": "none", "markeredgewidth": 2}
     elif trace.style == "line+markers":
         line |= {"marker": "o", "markersize": 5}
     axes.plot(x, y, **line)

@@ -15,17 +15,18 @@ scroll, which wraps a wide table. Cells are set for numbers, unless their class 
 
 import base64
 import hashlib
-import math
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
 from vppcast_core.pages.chart import Chart, Panel
+from vppcast_core.pages.wording import amount, counted, horizon, moment, money, number
 
 if TYPE_CHECKING:
     from jinja2 import Environment
 
+__all__ = ["number", "offline_policy", "render", "source_hash"]
 _SHARED = "vppcast_core.pages"
 # A panel's size in CSS pixels, by how many stand in a row. A phone always gets the smallest.
 _SIZES = {1: (1000, 280), 2: (490, 260), 3: (330, 220)}
@@ -41,14 +42,6 @@ class Picture:
 
 def render(package: str, template: str, /, **values: object) -> str:
     return _environment(package).get_template(template).render(values)
-
-
-def number(value: float, digits: int = 4) -> str:
-    """At least `digits` significant digits, with thousands separated, and an exponent only at the extremes."""
-    if value == 0 or not 1e-6 <= abs(value) < 1e15:
-        return f"{value + 0.0:.{digits}g}".replace("-", "−")
-    text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
-    return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
 
 
 def source_hash(text: str) -> str:
@@ -71,7 +64,8 @@ def _picture(chart: Chart, panel: Panel, columns: int) -> Picture:
 
     width, height = _SIZES[columns]
     if panel.y.names:
-        height = max(150, 50 + _BAR_PX * len(panel.y.names) * (len(panel.traces) + 1))
+        bars = sum(trace.style == "bars" for trace in panel.traces)
+        height = max(130, 50 + _BAR_PX * len(panel.y.names) * max(2, bars + 1))
     svg = draw(panel, [chart.colour_of(trace) for trace in panel.traces], width, height)
     return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", width, height)
 
@@ -87,6 +81,6 @@ def _environment(package: str) -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = number
+    environment.filters.update({spell.__name__: spell for spell in (amount, counted, horizon, moment, money, number)})
     environment.globals.update(style=style, offline_policy=offline_policy, picture=_picture)
     return environment

@@ -1,0 +1,18 @@
+"""A run's report.html."""
+
+from pathlib import Path
+
+from vppcast.parties import Record
+from vppcast_core.pages.run.facts import Step
+from vppcast_core.pages.run.view import report, view_of
+from vppcast_core.pages.wording import money
+
+
+def write_report(path: Path, record: Record) -> None:
+    result = record.result
+    notes = list(result.notes)
+    if result.welfare:
+        surplus, profit = money(result.welfare.total_surplus), money(result.welfare.total_profit)
+        notes.append(f"Total surplus is {surplus}, and the consumers' total profit is {profit}.")
+    view = view_of(result, [Step.of(item) for item in record.rounds], record.curves)
+    path.write_text(report(view, notes), encoding="utf-8")

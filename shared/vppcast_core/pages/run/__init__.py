@@ -1,0 +1,1 @@
+"""One run as people read it, in its report and on the dashboard alike."""
