@@ -1,0 +1,1 @@
+"""Replays past days: fit, plan and settle, beside plans that knew less and more."""

@@ -1,0 +1,112 @@
+"""A backtest in plain words and tables, for the terminal and the report alike."""
+
+from dataclasses import dataclass
+
+from vppcast.backtest.predictions import LABELS, Basis
+from vppcast.backtest.scores import Backtest, Score
+from vppcast.sampling import Mean
+from vppcast_core.pages.render import number
+
+# Half a cent: a difference that no table shows.
+_NOTHING = 0.005
+_RIVALS: dict[Basis, str] = {"none": "no prediction", "outside": "the outside forecast as it is"}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+
+
+def sentences(backtest: Backtest) -> list[str]:
+    replayed, skipped = backtest.days_replayed, backtest.days_skipped
+    span = f"from {backtest.first_day} to {backtest.last_day}"
+    scope = f"Replayed {_days(replayed)} {span}, and skipped {skipped or 'none'}."
+    if (total := backtest.total) is None:
+        return [scope]
+    ours = total.outcomes["vppcast"]
+    rivals = [basis for basis in _RIVALS if basis in total.outcomes]
+    errors = " and ".join(f"{number(total.outcomes[basis].rmse_kw, 3)} kW with {_RIVALS[basis]}" for basis in rivals)
+    return [
+        scope,
+        f"vppcast's prediction missed total output by {number(ours.rmse_kw, 3)} kW (RMSE), against {errors}.",
+        *(_against(backtest, total, basis) for basis in rivals),
+        _ceiling(total),
+    ]
+
+
+def _against(backtest: Backtest, total: Score, rival: Basis) -> str:
+    gains = [score.gain("vppcast", rival) for score in backtest.days.values()]
+    saving = total.outcomes[rival].cost - total.outcomes["vppcast"].cost
+    text = (
+        f"Against {_RIVALS[rival]}, it paid the market {_amount(saving, 'less', 'more')}, "
+        f"and total surplus was {_amount(sum(gains), 'higher', 'lower')}."
+    )
+    if abs(sum(gains)) < _NOTHING:
+        return text
+    doubt = "" if Mean.of(gains).sign else "; chance could explain the difference"
+    return f"{text} Surplus was higher on {sum(gain > 0 for gain in gains)} of {_days(len(gains))}{doubt}."
+
+
+def _ceiling(total: Score) -> str:
+    most, ours = total.gain("complete"), total.gain("vppcast")
+    if most < _NOTHING:
+        return "Even complete information would have added no surplus to a plan with no prediction."
+    share = f"{ours / most:.0%}" if ours > 0 else "none"
+    return f"Knowing real output in advance would have added {most:,.2f} of surplus; vppcast won {share} of that."
+
+
+def _amount(difference: float, if_positive: str, if_negative: str) -> str:
+    if abs(difference) < _NOTHING:
+        return "the same"
+    return f"{abs(difference):,.2f} {if_positive if difference > 0 else if_negative}"
+
+
+def _days(count: int) -> str:
+    return f"{count} day{'s' * (count != 1)}"
+
+
+def tables(backtest: Backtest) -> list[Table]:
+    if (total := backtest.total) is None:
+        return []
+    in_total = [
+        [
+            LABELS[basis],
+            f"{outcome.rmse_kw:,.1f}",
+            f"{outcome.cost:z,.2f}",
+            f"{total.gain(basis):+z,.2f}",
+            f"{outcome.curtailed_kwh:,.1f}",
+            f"{outcome.shortfall_kwh:,.1f}",
+        ]
+        for basis, outcome in total.outcomes.items()
+    ]
+    predictors = [basis for basis in total.outcomes if basis != "complete"]
+    informed = [basis for basis in total.outcomes if basis != "none"]
+    by_subregion = [
+        [name, *(f"{errors[basis]:,.1f}" if basis in errors else "none given" for basis in predictors)]
+        for name, errors in total.subregion_rmse_kw.items()
+    ]
+    by_day = [
+        [
+            str(day),
+            *(f"{score.outcomes[basis].rmse_kw:,.1f}" for basis in predictors),
+            *(f"{outcome.cost:z,.2f}" for outcome in score.outcomes.values()),
+            *(f"{score.gain(basis):+z,.2f}" for basis in informed),
+        ]
+        for day, score in backtest.days.items()
+    ]
+    groups = {"Error": predictors, "Cost": list(total.outcomes), "Gain": informed}
+    return [
+        Table(
+            "In total",
+            ["Planned on", "Error kW", "Market cost", "Surplus gained", "Curtailed kWh", "Shortfall kWh"],
+            in_total,
+        ),
+        Table("Error by subregion (RMSE, kW)", ["Subregion", *(LABELS[basis] for basis in predictors)], by_subregion),
+        Table(
+            "By day: error (kW), market cost, and surplus gained over no prediction",
+            ["Day", *(f"{measure}\n{basis}" for measure, bases in groups.items() for basis in bases)],
+            by_day,
+        ),
+    ]

@@ -1,0 +1,51 @@
+"""`vppcast backtest`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vppcast.cli.options import JsonOption, ScenarioArgument
+
+
+def backtest(
+    scenario: ScenarioArgument,
+    first_day: Annotated[
+        str | None,
+        typer.Option("--from", metavar="DAY", help="The first day, such as 2026-06-04. By default, from the history."),
+    ] = None,
+    last_day: Annotated[
+        str | None, typer.Option("--to", metavar="DAY", help="The last day. By default, the history's last whole day.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for the tables and report.html.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Replay past days from the scenario's history, and show what its predictions would have been worth."""
+    from vppcast.backtest.replay import replay
+    from vppcast.backtest.report import write_report
+    from vppcast.backtest.summary import sentences, tables
+    from vppcast.cli.show import console, table
+    from vppcast.output import prepare_folder
+    from vppcast.progress import with_bar
+
+    if out is not None:
+        prepare_folder(out)
+    found = replay(scenario, first_day, last_day, with_bar)
+    for note in found.notes:
+        print(f"note: {note}", file=sys.stderr)
+    for item in found.skipped:
+        print(f"skipped {item.day}, {item.status}: {item.reason}", file=sys.stderr)
+    if as_json:
+        print(found.to_json(), flush=True)
+    else:
+        screen = console()
+        # The answer comes last, where a long table cannot scroll it away.
+        for part in reversed(tables(found)):
+            screen.print(f"\n{part.title}", table(part.headings, part.rows))
+        screen.print("\n".join(sentences(found)), soft_wrap=True)
+    if out is not None:
+        write_report(out, found)
+        print(f"Wrote {out / 'report.html'}", file=sys.stderr)
+    if not found.days:
+        raise typer.Exit(2 if all(item.status == "bad input" for item in found.skipped) else 3)
