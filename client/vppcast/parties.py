@@ -12,7 +12,8 @@ from vppcast_core.results import Round
 OnRound = Callable[[Round], None]
 
 
-@dataclass(frozen=True)
+# Python 3.11's asyncio.run takes the repr of its result, and printing every round would take as long as planning.
+@dataclass(frozen=True, repr=False)
 class Record:
     """A run that has ended, with all that a report shows."""
 
