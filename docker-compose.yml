@@ -38,6 +38,11 @@ services:
     cap_drop: [ALL]
     security_opt:
       - 'no-new-privileges:true'
+    dns:
+      - '127.0.0.1'
+    dns_opt:
+      - 'timeout:1'
+      - 'attempts:1'
   dso:
     image: '${VPPCAST_IMAGE:-vppcast:local}'
     command: [serve, dso, --config, /config/config.yaml, --link-token-file, /link/link.token]

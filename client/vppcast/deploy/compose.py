@@ -18,6 +18,8 @@ _PROBE = (
     f"import http.client as h; c = h.HTTPConnection('127.0.0.1', {PORT}); c.request('GET', '/readyz'); "
     "raise SystemExit(c.getresponse().status != 200)"
 )
+# The engine asks outside resolvers for the name of a stopped container, and their answer would be sent its token.
+_NO_OUTSIDE_NAMES = {"dns": ["127.0.0.1"], "dns_opt": ["timeout:1", "attempts:1"]}
 _COMMENT = """\
 Written by 'vppcast deploy compose'; docs/deployment.md in vppcast explains it.
 Each link joins the operator and one other party, by a network and by a volume for the tokens that they make."""
@@ -33,6 +35,7 @@ def compose_files(
     services = {
         party.service: _service(parts, party, PORT + place, image, folder) for place, party in enumerate(parts.parties)
     }
+    services["operator"] |= _NO_OUTSIDE_NAMES
     if checkout is not None:
         # Only the first service builds. Several that built one tag at once would collide.
         build = {"context": _literal(checkout), "dockerfile": "deploy/Dockerfile", "args": ["BASE_IMAGE"]}
