@@ -1,15 +1,19 @@
 """The operator's record of runs. Its methods block, so the event loop calls them in threads."""
 
+import asyncio
 import threading
-from typing import NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
 
 from vppcast_core.curve import PriceCurve
-from vppcast_core.errors import ConflictError, NotFoundError
+from vppcast_core.errors import ConflictError, NotFoundError, NotReadyError
 from vppcast_core.model import Model
 from vppcast_core.results import Round, RunCurves, RunPage, RunResult, RunSummary
 from vppcast_core.storage.store import Kind, Row, Store
 from vppcast_operator.brief import Brief
 from vppcast_operator.coordinator import Decision
+
+T = TypeVar("T")
 
 
 class Unfinished(Model):
@@ -33,6 +37,15 @@ DECISION = Kind("decision", Decision)
 RESULT = Kind("result", RunResult)
 UNFINISHED = Kind("unfinished", Unfinished)
 REQUEST = Kind("request", Request)
+
+
+async def stored(write: Callable[..., T], *arguments: Any) -> T:
+    """Waits out a database that is away, since a run can neither go on nor end without it."""
+    while True:
+        try:
+            return await asyncio.to_thread(write, *arguments)
+        except NotReadyError:
+            await asyncio.sleep(1)
 
 
 def _result_rows(result: RunResult) -> list[Row]:

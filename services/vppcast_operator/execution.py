@@ -5,14 +5,12 @@ with, and the draws are seeded, so it comes to the same result. After the decisi
 """
 
 import asyncio
-from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import Any, TypeVar
 
 from vppcast_core.errors import InputError, NotReadyError, PartyError
 from vppcast_core.logs import current_run, log
 from vppcast_core.results import Round, RunResult
-from vppcast_operator.archive import Archive
+from vppcast_operator.archive import Archive, stored
 from vppcast_operator.brief import Brief
 from vppcast_operator.coordinator import Coordinator, Decision, Links
 from vppcast_operator.delivery import deliver
@@ -20,16 +18,6 @@ from vppcast_operator.outcomes import NoPlanError, UnplannableError
 
 # A run that takes the operator down with it must not do so for ever.
 _MOST_STARTS = 10
-T = TypeVar("T")
-
-
-async def stored(write: Callable[..., T], *arguments: Any) -> T:
-    """Waits out a database that is away, since a run can neither go on nor end without it."""
-    while True:
-        try:
-            return await asyncio.to_thread(write, *arguments)
-        except NotReadyError:
-            await asyncio.sleep(1)
 
 
 class Execution:

@@ -3,34 +3,31 @@
 import asyncio
 import secrets
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
-from datetime import UTC, datetime, timedelta
-from typing import Any
-from weakref import WeakValueDictionary
+from datetime import UTC, datetime
 
-from vppcast_core.errors import BusyError, ConflictError, InputError, NotFoundError, NotReadyError
+from vppcast_core.errors import BusyError, ConflictError, NotReadyError
 from vppcast_core.limits import MAX_ACTIVE_RUNS, MAX_QUEUED_RUNS
 from vppcast_core.logs import current_run, log
-from vppcast_core.model import Floats
 from vppcast_core.observations import RealOutput
 from vppcast_core.results import PartyState, RoundPage, RunPage, RunResult
-from vppcast_core.series import per_period
+from vppcast_core.series import TimeSeries
 from vppcast_core.spec import RunSpec
 from vppcast_core.storage.store import Store, digest
-from vppcast_operator.archive import Archive
+from vppcast_operator.archive import Archive, stored
+from vppcast_operator.background import Background
 from vppcast_operator.brief import Brief, make_brief
 from vppcast_operator.coordinator import Links
-from vppcast_operator.delivery import deliver
-from vppcast_operator.execution import Execution, stored
+from vppcast_operator.delivery import Courier
+from vppcast_operator.execution import Execution
 from vppcast_operator.histories import Histories
 from vppcast_operator.market_view import MarketView
 from vppcast_operator.merge import merged
+from vppcast_operator.real_output import real_output
 from vppcast_operator.settlement import settle
 
 _LONGEST_POLL_S = 20
-_DELIVERY_PAUSES_S = (0.5, 30)
-_DELIVER_FOR = timedelta(days=7)
 
 
 class Operator:
@@ -44,9 +41,8 @@ class Operator:
         self.rounds_played = 0
         self._turn = asyncio.Semaphore(MAX_ACTIVE_RUNS)
         self._accepting = asyncio.Lock()
-        self._run_locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
-        self._tasks: set[asyncio.Task[None]] = set()
-        self._delivering: set[str] = set()
+        self._background = Background()
+        self._courier = Courier(self.archive, links.aggregators, self._background)
         self._checking: asyncio.Task[None] | None = None
 
     @asynccontextmanager
@@ -56,9 +52,7 @@ class Operator:
         try:
             yield
         finally:
-            for task in self._tasks:
-                task.cancel()
-            await asyncio.gather(*self._tasks, return_exceptions=True)
+            await self._background.stop()
             await asyncio.gather(*(link.close() for link in (self.links.dso, *self.links.aggregators.values())))
 
     def release_waiters(self) -> None:
@@ -122,22 +116,22 @@ class Operator:
 
     async def settle(self, run: str, real: RealOutput) -> RunResult:
         """Settling again with other output corrects the settlement; with the same, it changes nothing."""
-        async with self._lock_of(run):
+        async with self._courier.lock_of(run):
             result = await self.result(run)
             decision = await asyncio.to_thread(self.archive.decision, run)
             if decision is None or result.status == "running":
                 raise ConflictError(f"run {run} is {result.status}; only a converged or degraded run can be settled")
             brief = await asyncio.to_thread(self.archive.brief, run)
-            actual_kw = await asyncio.to_thread(self._real_output, result, brief, real)
+            actual_kw = await asyncio.to_thread(real_output, result, brief, real, self._measured)
             settled_kw = result.settlement.actual_kw if result.settlement else None
             if settled_kw != {name: kw.tolist() for name, kw in actual_kw.items()}:
                 settlement = await settle(result, actual_kw, MarketView(run, brief, self.links.dso))
                 result = result.model_copy(update={"settlement": settlement, "unreached": list(result.subregions)})
                 await self._write(self.archive.amend, result)
         try:
-            result = await self._deliver(run)
+            result = await self._courier.try_now(run)
         finally:
-            self._keep_delivering(result)
+            self._courier.keep_trying(result)
         return result
 
     async def parties(self) -> list[PartyState]:
@@ -153,26 +147,9 @@ class Operator:
         if waiting := sum(not state.ready for state in await self.parties()):
             raise NotReadyError(f"waiting for {waiting} of the other parties; GET /v1/parties says which")
 
-    def _real_output(self, result: RunResult, brief: Brief, real: RealOutput) -> dict[str, Floats]:
-        if unknown := real.actual_kw.keys() - result.subregions.keys():
-            raise InputError(
-                f"actual_kw: the run has no subregion {min(unknown)}; it has {', '.join(result.subregions)}"
-            )
-        configured = {item.name: item for item in merged(self.configured, RunSpec(), self.links.aggregators).subregions}
-        actual_kw = {}
-        for outlook in brief.outlooks:
-            name = outlook.name
-            series = real.actual_kw.get(name)
-            if series is None and real.actual_kw and result.settlement:
-                series = result.settlement.actual_kw[name]
-            if series is None and outlook.actual_kw is not None:
-                series = outlook.actual_kw.tolist()
-            if series is None and name in configured and brief.clock.start:
-                series = self.histories.of(configured[name]).actual
-            if series is None:
-                raise InputError(f"{name}: actual_kw is missing; give it, or send the subregion's observations first")
-            actual_kw[name] = per_period(series, brief.clock, f"{name}: actual_kw")
-        return actual_kw
+    def _measured(self, name: str) -> TimeSeries | None:
+        subregions = merged(self.configured, RunSpec(), self.links.aggregators).subregions
+        return next((self.histories.of(item).actual for item in subregions if item.name == name), None)
 
     async def _write(self, write: Callable[..., None], *arguments: object) -> None:
         """A database that fails may have committed all the same, and then the work that it holds must still be done."""
@@ -180,7 +157,7 @@ class Operator:
             await asyncio.to_thread(write, *arguments)
         except NotReadyError:
             if self._checking is None or self._checking.done():
-                self._checking = self._spawn(self._take_up())
+                self._checking = self._background.spawn(self._take_up())
             raise
 
     async def _take_up(self) -> None:
@@ -199,16 +176,7 @@ class Operator:
             if result.status == "running":
                 self._execute(result, resumed=True)
             else:
-                self._keep_delivering(result)
-
-    def _lock_of(self, run: str) -> asyncio.Lock:
-        return self._run_locks.setdefault(run, asyncio.Lock())
-
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        task = asyncio.create_task(work)
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
-        return task
+                self._courier.keep_trying(result)
 
     def _execute(self, accepted: RunResult, resumed: bool) -> None:
         execution = self.active[accepted.id] = Execution(accepted, self.archive, self.links)
@@ -224,38 +192,6 @@ class Operator:
                 del self.active[accepted.id]
             self.endings[execution.result.status] += 1
             self.rounds_played += execution.rounds_stored
-            self._keep_delivering(execution.result)
+            self._courier.keep_trying(execution.result)
 
-        self._spawn(see_through())
-
-    async def _deliver(self, run: str) -> RunResult:
-        async with self._lock_of(run):
-            result = await stored(self.archive.result, run)
-            if result.unreached and (decision := await stored(self.archive.decision, run)):
-                timeout_s = (await stored(self.archive.brief, run)).spec.round_timeout_s
-                before, result = result, await deliver(result, decision.commits, self.links.aggregators, timeout_s)
-                if result.unreached != before.unreached:
-                    await stored(self.archive.amend, result)
-            return result
-
-    def _keep_delivering(self, result: RunResult) -> None:
-        async def retry() -> None:
-            current_run.set(result.id)
-            pause_s, longest_s = _DELIVERY_PAUSES_S
-            last_try = datetime.now(UTC) + _DELIVER_FOR
-            try:
-                while datetime.now(UTC) < last_try:
-                    await asyncio.sleep(pause_s)
-                    if not (await self._deliver(result.id)).unreached:
-                        return
-                    pause_s = min(2 * pause_s, longest_s)
-                log.error("gave up delivering; the result names who was not reached")
-                await stored(self.archive.give_up, result.id)
-            except NotFoundError:
-                pass  # Another try reached everyone, and the run has been pruned since.
-            finally:
-                self._delivering.discard(result.id)
-
-        if result.unreached and result.id not in self._delivering:
-            self._delivering.add(result.id)
-            self._spawn(retry())
+        self._background.spawn(see_through())
