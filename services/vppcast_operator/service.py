@@ -101,7 +101,9 @@ class Operator:
         execution = self.active.get(run)
         if wait and execution and execution.rounds_stored <= after:
             with suppress(TimeoutError):
-                await asyncio.wait_for(execution.news(), _LONGEST_POLL_S)
+                # Not wait_for, which starts to listen one turn of the loop later, and can miss the run's end.
+                async with asyncio.timeout(_LONGEST_POLL_S):
+                    await execution.news()
         going_on = run in self.active
         rounds = await asyncio.to_thread(self.archive.rounds, run, after, limit + 1)
         return RoundPage(items=rounds[:limit], more=going_on or len(rounds) > limit)
