@@ -4,8 +4,8 @@ import numpy as np
 
 from vppcast_core import protocol
 from vppcast_core.curve import PriceCurve
-from vppcast_core.errors import PartyError
-from vppcast_core.model import Floats, Ints
+from vppcast_core.errors import InputError, PartyError
+from vppcast_core.model import Floats, Ints, Model
 from vppcast_operator.brief import Brief
 from vppcast_operator.outcomes import NoPlanError
 
@@ -56,9 +56,14 @@ class MarketView:
         )
         # Unlike the curves this is not sent in parts, and a DSO that has restarted must solve every period again.
         cleared = await self._dso.send(protocol.CLEAR, message, 4 * brief.spec.round_timeout_s)
-        if {len(cleared.price_per_kwh), len(cleared.curtailed_kw), len(cleared.shortfall_kw)} != {brief.clock.periods}:
-            raise PartyError(self._dso.party, "cleared the wrong number of periods")
+        self._check(cleared, brief.clock.periods)
         return cleared
+
+    def _check(self, reply: Model, length: int) -> None:
+        try:
+            protocol.require_periods(reply, length)
+        except InputError as error:
+            raise PartyError(self._dso.party, f"sent a reply that was rejected: {error}") from None
 
     async def _fetch(self, periods: Ints, low_kw: Floats, high_kw: Floats) -> list[PriceCurve]:
         brief = self._brief
@@ -73,6 +78,8 @@ class MarketView:
                 high_kw=high_kw[done:],
             )
             reply = await self._dso.send(protocol.CURVES, request, brief.spec.round_timeout_s)
+            for curve in reply.curves:
+                self._check(curve, len(curve.net_demand_kw))
             curves += reply.curves
             if reply.unservable is not None and len(curves) < len(periods):
                 place = brief.clock.describe([periods[len(curves)]])

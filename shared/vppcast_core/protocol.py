@@ -146,6 +146,8 @@ def require_periods(message: Model, periods: int) -> None:
                 raise InputError(f"{key} has {value.shape[-1]} values for {periods} periods")
             if max(value.max(), -value.min()) > _LARGEST:
                 raise InputError(f"{key} holds a number beyond {_LARGEST:g}")
+        elif isinstance(value, float) and abs(value) > _LARGEST:
+            raise InputError(f"{key} is beyond {_LARGEST:g}")
         elif isinstance(value, OwnPredictions):
             require_periods(value, periods)
 

@@ -25,10 +25,16 @@ records = sa.Table(
 )
 # Without these, a network that goes silent would hold a transaction, and with it the whole store, for hours.
 _PATIENCE = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
+# The lock ends with the connection. The server's own keepalives end that soon after its machine has gone.
+_HOLD_DATABASE = """
+    SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3;
+    SET LOCAL lock_timeout = '3s'; SELECT pg_advisory_lock(hashtext('vppcast ' || current_schema()))
+"""
 _URL_HELP = "the database URL must look like postgresql://user@host/name or sqlite:///file"
 
 
-def connect(url: str) -> sa.Engine:
+def connect(url: str, alone: bool = False) -> sa.Engine:
+    """With `alone`, PostgreSQL refuses the one connection while another such process has its own."""
     try:
         address = sa.make_url(url)
     except (sa.exc.ArgumentError, ValueError):
@@ -36,7 +42,12 @@ def connect(url: str) -> sa.Engine:
     # Parameters are records, and must not reach a log by way of an error.
     if address.get_backend_name() in ("postgres", "postgresql"):
         address = address.set(drivername="postgresql+psycopg")
-        return sa.create_engine(address, pool_pre_ping=True, hide_parameters=True, connect_args=_PATIENCE)
+        engine = sa.create_engine(
+            address, pool_size=1, max_overflow=0, pool_pre_ping=True, hide_parameters=True, connect_args=_PATIENCE
+        )
+        if alone:
+            sa.event.listen(engine, "connect", _hold_database)
+        return engine
     if address.drivername != "sqlite":
         raise InputError(_URL_HELP)
     engine = sa.create_engine(
@@ -56,6 +67,11 @@ def connect(url: str) -> sa.Engine:
         connection.exec_driver_sql("BEGIN")
 
     return engine
+
+
+def _hold_database(connection: Any, _: Any) -> None:
+    connection.execute(_HOLD_DATABASE)
+    connection.commit()
 
 
 def upgrade(engine: sa.Engine) -> None:

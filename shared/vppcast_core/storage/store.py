@@ -21,6 +21,7 @@ from vppcast_core.storage.schema import connect, records, upgrade
 
 M = TypeVar("M", bound=BaseModel)
 Row = dict[str, Any]
+_LOCK_NOT_AVAILABLE = "55P03"
 
 
 @dataclass(frozen=True)
@@ -65,13 +66,15 @@ class Store:
 
     @classmethod
     def open(cls, url: str, party: str) -> Self:
-        engine = connect(url)
+        engine = connect(url, alone=True)
         try:
             upgrade(engine)
             store = cls(engine)
             store.claim("party", party)
         except sa.exc.DBAPIError as error:
             engine.dispose()
+            if getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE:
+                raise InputError("another party is using this database; stop it, or choose another") from None
             raise NotReadyError(f"cannot open the database: {str(error.orig).strip()}") from None
         except (InputError, NotReadyError):
             engine.dispose()

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from typing import Annotated, Any
 
 from fastapi import FastAPI, Path, Query, Request, Response
+from fastapi.responses import JSONResponse
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
     CollectorRegistry,
@@ -75,7 +76,17 @@ def create_app(
                 pruning.cancel()
         log.info("stopped")
 
-    app = _Service(title=f"vppcast {title}", version=version("vppcast"), lifespan=lifespan, redoc_url=None)
+    async def no_such_route(*_: object) -> Response:
+        return JSONResponse({"detail": f"no such route: this is the vppcast {title}; /docs lists its routes"}, 404)
+
+    app = _Service(
+        title=f"vppcast {title}",
+        version=version("vppcast"),
+        lifespan=lifespan,
+        exception_handlers={404: no_such_route},
+        redoc_url=None,
+        swagger_ui_oauth2_redirect_url=None,
+    )
     app.router.route_class = GuardedRoute
     app.state.checks, app.state.metrics = checks, Metrics()
     app.state.stopping, app.state.on_stop = False, []
