@@ -8,11 +8,20 @@ from typing import Annotated
 
 import typer
 
-from vppcast.cli import backtest, clear, deploy, examples, run, serve, token
+from vppcast.cli import backtest, clear, deploy, examples, run, serve, study, token
 from vppcast_core.errors import InputError, VppcastError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run.run, backtest.backtest, examples.examples, serve.serve, deploy.deploy, clear.clear, token.token):
+for command in (
+    run.run,
+    backtest.backtest,
+    study.study,
+    examples.examples,
+    serve.serve,
+    deploy.deploy,
+    clear.clear,
+    token.token,
+):
     app.command()(command)
 
 

@@ -1,0 +1,1 @@
+"""The paper's experiments, one a file. `catalogue` lists and runs them, and `report` writes what they find."""

@@ -1,0 +1,41 @@
+"""The files that `vppcast study` writes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from vppcast.spreadsheet import write_csv
+from vppcast.studies.catalogue import Attempt
+from vppcast.studies.findings import Claim
+from vppcast.studies.setting import Setting
+from vppcast_core.pages.render import render
+from vppcast_core.pages.wording import counted
+
+
+def _claims(attempts: Sequence[Attempt]) -> list[Claim]:
+    return [claim for item in attempts if item.findings for claim in item.findings.claims]
+
+
+def headline(attempts: Sequence[Attempt]) -> str:
+    verdicts = [claim.holds for claim in _claims(attempts)]
+    text = "No claim could be tested."
+    if verdicts:
+        text = (
+            f"Of the paper's {counted(len(verdicts), 'claim')} tested here, the numbers bear out "
+            f"{verdicts.count(True)}, go against {verdicts.count(False)} and leave {verdicts.count(None)} open."
+        )
+    for state in ("skipped", "failed"):
+        if names := [item.study.name for item in attempts if item.state == state]:
+            text += f" {state.capitalize()}: {', '.join(names)}."
+    return text
+
+
+def write_report(folder: Path, setting: Setting, attempts: Sequence[Attempt]) -> None:
+    for item in attempts:
+        path = folder / f"{item.study.name}.csv"
+        if item.findings:
+            write_csv(path, [item.findings.numbers])
+        else:
+            # An earlier command's numbers would pass for this one's.
+            path.unlink(missing_ok=True)
+    page = render("vppcast.studies", "index.html", setting=setting, attempts=attempts, headline=headline(attempts))
+    (folder / "index.html").write_text(page, encoding="utf-8")
