@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
+from difflib import get_close_matches
 from typing import Annotated, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 from pydantic import AfterValidator, AwareDatetime, Field
@@ -19,7 +20,8 @@ def _known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone; use an IANA name such as Europe/Berlin") from None
+        (nearest,) = get_close_matches(name.title(), available_timezones(), n=1) or ["Europe/Berlin"]
+        raise ValueError(f"{name!r} is not a time zone; use an IANA name such as {nearest}") from None
     return name
 
 

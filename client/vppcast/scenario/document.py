@@ -45,10 +45,12 @@ class _Walker:
     def __init__(self, path: Path, length: int) -> None:
         self._path, self._budget = path, length + _MOST_ALIASED_VALUES
         self._yaml = YAML(typ="safe", pure=True)
+        self._sizes: dict[tuple[int, int], int] = {}
 
     def read(self, text: str) -> Any:
         try:
             root = self._yaml.compose(text)
+            return self._value(root, as_text=False) if root and self._size(root, 0) else None
         except YAMLError as error:
             mark = getattr(error, "problem_mark", None)
             place = f"{self._path}, line {mark.line + 1}" if mark else str(self._path)
@@ -56,21 +58,29 @@ class _Walker:
             raise InputError(
                 f"{place}: {problem}; check the indentation (spaces, not tabs), brackets and quotes"
             ) from None
+        except InputError:
+            raise
         except (RecursionError, AssertionError, ValueError):
             raise InputError(f"{self._path} is nested too deeply, or is not YAML 1.2") from None
-        return root and self._value(root, 0, as_text=False)
 
     def _fault(self, node: Node, problem: str) -> InputError:
         return InputError(f"{self._path}, line {node.start_mark.line + 1}: {problem}")
 
-    def _value(self, node: Node, depth: int, as_text: bool) -> Any:
-        self._budget -= 1
-        if self._budget < 0 or depth > _DEEPEST:
+    def _size(self, node: Node, depth: int) -> int:
+        """How many values a node holds once its aliases are expanded, found without expanding them."""
+        if (key := (id(node), depth)) not in self._sizes and depth <= _DEEPEST:
+            inside = node.value if isinstance(node, MappingNode | SequenceNode) else []
+            items = (item[1] if isinstance(item, tuple) else item for item in inside)
+            self._sizes[key] = 1 + sum(self._size(item, depth + 1) for item in items)
+        if depth > _DEEPEST or self._sizes[key] > self._budget:
             raise self._fault(node, "aliases expand too far; write the values out, or put them in a file")
+        return self._sizes[key]
+
+    def _value(self, node: Node, as_text: bool) -> Any:
         if isinstance(node, MappingNode):
-            return self._mapping(node, depth, as_text)
+            return self._mapping(node, as_text)
         if isinstance(node, SequenceNode):
-            return [self._value(item, depth + 1, as_text) for item in node.value]
+            return [self._value(item, as_text) for item in node.value]
         kind = str(node.tag).removeprefix("tag:yaml.org,2002:")
         if kind == "null":
             return None
@@ -83,14 +93,14 @@ class _Walker:
         except (ValueError, LookupError):
             raise self._fault(node, f"{node.value[:40]!r} is not a number") from None
 
-    def _mapping(self, node: MappingNode, depth: int, as_text: bool) -> dict[str, Any]:
+    def _mapping(self, node: MappingNode, as_text: bool) -> dict[str, Any]:
         own: dict[str, Any] = {}
         for key_node, value_node in node.value:
             if not isinstance(key := key_node.value, str):
                 raise self._fault(key_node, "a key must be plain text")
             if key in own:
                 raise self._fault(key_node, f"the key {key} is repeated; keep one")
-            own[key] = self._value(value_node, depth + 1, as_text or key in _TEXT_KEYS)
+            own[key] = self._value(value_node, as_text or key in _TEXT_KEYS)
         merges = own.pop("<<", [])
         for merge in merges if isinstance(merges, list) else [merges]:
             if not isinstance(merge, dict):
