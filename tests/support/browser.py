@@ -8,15 +8,25 @@ import pytest
 from tests.support.needs import require
 
 PHONE = {"width": 375, "height": 740}
+_PATIENCE_MS = 120_000
+_BROKEN_IMAGES = """async () => {
+    const broken = [];
+    for (const image of document.images) {
+        const copy = Object.assign(new Image(), {src: image.currentSrc || image.src});
+        await copy.decode().catch(() => broken.push(image.alt));
+    }
+    return broken;
+}"""
 
 
 @pytest.fixture(scope="module")
 def browser():
     """It lasts for one module only: while Playwright is up, `asyncio.run` fails in this thread."""
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     require(chromium, "Chromium")
+    expect.set_options(timeout=_PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
 
@@ -28,7 +38,7 @@ def page(browser):
     A test that expects an error, such as a refused form's, removes it from `page.complaints`.
     """
     context = browser.new_context(viewport={"width": 1200, "height": 900})
-    context.set_default_timeout(120_000)
+    context.set_default_timeout(_PATIENCE_MS)
     page = context.new_page()
     page.complaints = complaints = []
 
@@ -52,5 +62,5 @@ def assert_fits_and_shows_its_pictures(page):
         page.set_viewport_size(size)
         page.wait_for_load_state()
         assert page.evaluate("document.documentElement.scrollWidth") <= size["width"]
-        assert page.evaluate("[...document.images].filter(image => image.complete && !image.naturalWidth).length") == 0
+        assert page.evaluate(_BROKEN_IMAGES) == []
     page.set_viewport_size(before)

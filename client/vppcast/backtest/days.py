@@ -20,8 +20,11 @@ MOST_HORIZONS = 72
 _DAY = timedelta(days=1)
 
 
-def choose_days(scenario: Scenario, first: date | None, last: date | None) -> list[date]:
-    """By default, the latest whole days that every file covers, after some history to learn from."""
+def choose_days(scenario: Scenario, first: date | None, last: date | None) -> tuple[list[date], list[str]]:
+    """By default, the latest whole days that every file covers, after some history to learn from.
+
+    A range that runs past the files is cut to them, and a note comes with the days to say so.
+    """
     spec, zone = scenario.spec, ZoneInfo(scenario.spec.timezone)
     for day in (first, last):
         if day and not FIRST_YEAR < day.year < LAST_YEAR:
@@ -31,14 +34,17 @@ def choose_days(scenario: Scenario, first: date | None, last: date | None) -> li
     histories = [item.renewables.history for item in spec.subregions]
     learnt_from, _ = _shared_days(list(_stamped([histories, scenario.market.history])), zone)
     earliest, latest = _shared_days(list(_stamped([histories, scenario.market, *scenario.holdings.values()])), zone)
+    covered = f"the scenario's files together cover only {earliest} to {latest}"
     if (first and first > latest) or (last and last < earliest):
-        raise InputError(f"the scenario's files together cover only {earliest} to {latest}; choose days among those")
-    last = last or latest
+        raise InputError(f"{covered}; choose days among those")
+    is_cut = any(day and not earliest <= day <= latest for day in (first, last))
+    first, last = first and max(first, earliest), min(last or latest, latest)
     if first is None:
         learning = min(LEARNING_DAYS, ((latest - learnt_from).days + 1) // 2)
         most_days = MOST_HORIZONS if _by_day(spec) else math.ceil(MOST_HORIZONS * (_length(spec) / _DAY))
         first = min(last, max(earliest, learnt_from + learning * _DAY, last - min(most_days - 1, 366) * _DAY))
-    return [first + days * _DAY for days in range((last - first).days + 1)]
+    days = [first + count * _DAY for count in range((last - first).days + 1)]
+    return days, [f"The range was cut, as {covered}."] * is_cut
 
 
 def horizons(spec: RunSpec, day: date) -> list[RunSpec]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
+from pydantic import Field
 
 from vppcast.backtest.days import choose_days, horizons
 from vppcast.backtest.predictions import LABELS, Basis, Predictions, on_history_alone, predict
@@ -18,6 +19,7 @@ from vppcast.scenario.scenario import as_scenario
 from vppcast_core.errors import InputError, VppcastError
 from vppcast_core.explain import validate
 from vppcast_core.model import Model
+from vppcast_core.pages.wording import counted
 from vppcast_core.spec import RunSpec
 from vppcast_core.stamp import Day
 from vppcast_operator.outcomes import NoPlanError
@@ -29,8 +31,8 @@ Tables = tuple[pl.DataFrame, pl.DataFrame]
 
 
 class _Range(Model):
-    first_day: Day | None
-    last_day: Day | None
+    first_day: Day | None = Field(alias="--from")
+    last_day: Day | None = Field(alias="--to")
 
 
 def replay(
@@ -40,10 +42,10 @@ def replay(
 
     Raises InputError if the scenario has no history. A day that cannot be planned is listed in `skipped`.
     """
-    asked = validate(_Range, {"first_day": first_day, "last_day": last_day})
+    asked = validate(_Range, {"--from": first_day, "--to": last_day})
     loaded = as_scenario(scenario)
     spec = on_history_alone(loaded.spec)
-    days = choose_days(loaded, asked.first_day, asked.last_day)
+    days, notes = choose_days(loaded, asked.first_day, asked.last_day)
     if not (due := [(day, specs) for day in days if (specs := horizons(spec, day))]):
         raise InputError(f"no horizon begins from {days[0]} to {days[-1]}; choose more days")
     planner, skipped = _Planner(InProcess(loaded), spec), []
@@ -65,7 +67,7 @@ def replay(
         total=whole and Score.of(*whole),
         days={day: Score.of(*pair) for day, pair in tables.items()},
         skipped=skipped,
-        notes=planner.notes(),
+        notes=notes + planner.notes(),
     )
     backtest._frames.update(zip(("periods", "outputs"), whole or (), strict=False))
     return backtest
@@ -100,7 +102,7 @@ class _Planner:
 
     def notes(self) -> list[str]:
         return self._parties.notes + [
-            f"{name}: energy_kwh was cut to what is feasible {count:,} time{'s' * (count > 1)}."
+            f"{name}: energy_kwh was cut to what is feasible in {counted(count, 'case')}."
             for name, count in self._cuts.items()
         ]
 

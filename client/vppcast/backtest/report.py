@@ -9,7 +9,7 @@ import polars as pl
 
 from vppcast.backtest.predictions import LABELS, Basis
 from vppcast.backtest.scores import Backtest, Score, Skipped
-from vppcast.backtest.summary import sentences, tables
+from vppcast.backtest.summary import findings, scope, tables
 from vppcast.spreadsheet import write_csv
 from vppcast_core.pages.chart import BLUE, GREEN, GREY, ORANGE, Axis, Chart, Panel, Trace
 from vppcast_core.pages.render import render
@@ -31,7 +31,8 @@ def write_report(folder: Path, backtest: Backtest) -> None:
         "vppcast.backtest",
         "backtest.html",
         backtest=backtest,
-        sentences=sentences(backtest),
+        scope=scope(backtest),
+        findings=findings(backtest),
         tables=tables(backtest),
         charts=[_gains(backtest, total), _errors(backtest, total), _close_up(backtest, total)] if total else [],
     )

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from vppcast.backtest.predictions import LABELS, Basis
 from vppcast.backtest.scores import Backtest, Score
 from vppcast.sampling import Mean
-from vppcast_core.pages.render import number
+from vppcast_core.pages.wording import counted, money, number
 
 # Half a cent: a difference that no table shows.
 _NOTHING = 0.005
-_RIVALS: dict[Basis, str] = {"none": "no prediction", "outside": "the outside forecast as it is"}
+_RIVALS: dict[Basis, str] = {"none": "no prediction", "outside": "the outside forecast"}
 
 
 @dataclass(frozen=True)
@@ -19,20 +19,23 @@ class Table:
     rows: list[list[str]]
 
 
-def sentences(backtest: Backtest) -> list[str]:
-    replayed, skipped = backtest.days_replayed, backtest.days_skipped
-    span = f"from {backtest.first_day} to {backtest.last_day}"
-    scope = f"Replayed {_days(replayed)} {span}, and skipped {skipped or 'none'}."
+def scope(backtest: Backtest) -> str:
+    skipped = f", and skipped {backtest.days_skipped:,}" * bool(backtest.days_skipped)
+    span = f"from {backtest.first_day} to {backtest.last_day} ({backtest.timezone})"
+    return f"Replayed {counted(backtest.days_replayed, 'day')} {span}{skipped}."
+
+
+def findings(backtest: Backtest) -> list[str]:
+    """What predicting earned comes first, and how well it predicted last."""
     if (total := backtest.total) is None:
-        return [scope]
-    ours = total.outcomes["vppcast"]
+        return []
     rivals = [basis for basis in _RIVALS if basis in total.outcomes]
     errors = " and ".join(f"{number(total.outcomes[basis].rmse_kw, 3)} kW with {_RIVALS[basis]}" for basis in rivals)
+    ours_kw = number(total.outcomes["vppcast"].rmse_kw, 3)
     return [
-        scope,
-        f"vppcast's prediction missed total output by {number(ours.rmse_kw, 3)} kW (RMSE), against {errors}.",
         *(_against(backtest, total, basis) for basis in rivals),
         _ceiling(total),
+        f"Its prediction missed total output by {ours_kw} kW (RMSE), against {errors}.",
     ]
 
 
@@ -40,13 +43,13 @@ def _against(backtest: Backtest, total: Score, rival: Basis) -> str:
     gains = [score.gain("vppcast", rival) for score in backtest.days.values()]
     saving = total.outcomes[rival].cost - total.outcomes["vppcast"].cost
     text = (
-        f"Against {_RIVALS[rival]}, it paid the market {_amount(saving, 'less', 'more')}, "
+        f"Against {_RIVALS[rival]}, vppcast paid the market {_amount(saving, 'less', 'more')}, "
         f"and total surplus was {_amount(sum(gains), 'higher', 'lower')}."
     )
     if abs(sum(gains)) < _NOTHING:
         return text
     doubt = "" if Mean.of(gains).sign else "; chance could explain the difference"
-    return f"{text} Surplus was higher on {sum(gain > 0 for gain in gains)} of {_days(len(gains))}{doubt}."
+    return f"{text} Surplus was higher on {sum(gain > 0 for gain in gains)} of {counted(len(gains), 'day')}{doubt}."
 
 
 def _ceiling(total: Score) -> str:
@@ -54,17 +57,17 @@ def _ceiling(total: Score) -> str:
     if most < _NOTHING:
         return "Even complete information would have added no surplus to a plan with no prediction."
     share = f"{ours / most:.0%}" if ours > 0 else "none"
-    return f"Knowing real output in advance would have added {most:,.2f} of surplus; vppcast won {share} of that."
+    return f"Knowing real output in advance would have added {money(most)} of surplus; vppcast won {share} of that."
 
 
 def _amount(difference: float, if_positive: str, if_negative: str) -> str:
     if abs(difference) < _NOTHING:
         return "the same"
-    return f"{abs(difference):,.2f} {if_positive if difference > 0 else if_negative}"
+    return f"{money(abs(difference))} {if_positive if difference > 0 else if_negative}"
 
 
-def _days(count: int) -> str:
-    return f"{count} day{'s' * (count != 1)}"
+def _gain(score: Score, basis: Basis) -> str:
+    return "+" * (score.gain(basis) >= _NOTHING) + money(score.gain(basis))
 
 
 def tables(backtest: Backtest) -> list[Table]:
@@ -74,8 +77,8 @@ def tables(backtest: Backtest) -> list[Table]:
         [
             LABELS[basis],
             f"{outcome.rmse_kw:,.1f}",
-            f"{outcome.cost:z,.2f}",
-            f"{total.gain(basis):+z,.2f}",
+            money(outcome.cost),
+            _gain(total, basis),
             f"{outcome.curtailed_kwh:,.1f}",
             f"{outcome.shortfall_kwh:,.1f}",
         ]
@@ -91,8 +94,8 @@ def tables(backtest: Backtest) -> list[Table]:
         [
             str(day),
             *(f"{score.outcomes[basis].rmse_kw:,.1f}" for basis in predictors),
-            *(f"{outcome.cost:z,.2f}" for outcome in score.outcomes.values()),
-            *(f"{score.gain(basis):+z,.2f}" for basis in informed),
+            *(money(outcome.cost) for outcome in score.outcomes.values()),
+            *(_gain(score, basis) for basis in informed),
         ]
         for day, score in backtest.days.items()
     ]
@@ -100,7 +103,7 @@ def tables(backtest: Backtest) -> list[Table]:
     return [
         Table(
             "In total",
-            ["Planned on", "Error kW", "Market cost", "Surplus gained", "Curtailed kWh", "Shortfall kWh"],
+            ["Planned on", "Error (kW)", "Market cost", "Surplus gained", "Curtailed (kWh)", "Shortfall (kWh)"],
             in_total,
         ),
         Table("Error by subregion (RMSE, kW)", ["Subregion", *(LABELS[basis] for basis in predictors)], by_subregion),

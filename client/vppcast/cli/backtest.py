@@ -24,7 +24,7 @@ def backtest(
     """Replay past days from the scenario's history, and show what its predictions would have been worth."""
     from vppcast.backtest.replay import replay
     from vppcast.backtest.report import write_report
-    from vppcast.backtest.summary import sentences, tables
+    from vppcast.backtest.summary import findings, scope, tables
     from vppcast.cli.show import console, table
     from vppcast.output import prepare_folder
     from vppcast.progress import with_bar
@@ -43,7 +43,7 @@ def backtest(
         # The answer comes last, where a long table cannot scroll it away.
         for part in reversed(tables(found)):
             screen.print(f"\n{part.title}", table(part.headings, part.rows))
-        screen.print("\n".join(sentences(found)), soft_wrap=True)
+        screen.print("\n".join([scope(found), *findings(found)]), soft_wrap=True)
     if out is not None:
         write_report(out, found)
         print(f"Wrote {out / 'report.html'}", file=sys.stderr)
