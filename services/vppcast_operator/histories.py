@@ -2,6 +2,8 @@
 
 import threading
 
+import numpy as np
+
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_HISTORY_ROWS
 from vppcast_core.observations import Observations, Observed
@@ -21,6 +23,10 @@ def _combined(older: History | None, newer: History | None) -> History:
     return History(actual=_over(older.actual, newer.actual), forecast=_over(older.forecast, newer.forecast))
 
 
+def _known_rows(series: TimeSeries | None) -> int:
+    return int(np.isfinite(series.values).sum()) if series else 0
+
+
 class Histories:
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -29,7 +35,7 @@ class Histories:
     def add(self, subregion: str, observations: Observations) -> Observed:
         with self._adding:
             history = _combined(self._store.get(OBSERVED, subregion), observations.as_history("the observed history"))
-            actual, forecast = (len(series.values) if series else 0 for series in (history.actual, history.forecast))
+            actual, forecast = _known_rows(history.actual), _known_rows(history.forecast)
             if max(actual, forecast) > MAX_HISTORY_ROWS:
                 raise InputError(f"a history holds {MAX_HISTORY_ROWS:,} rows; replace old rows with longer ones")
             self._store.write(OBSERVED.row(subregion, history))

@@ -1,4 +1,4 @@
-"""The sizes past which input is refused at once. docs/operations.md lists them for users."""
+"""The sizes past which input is refused at once. docs/api.md lists them for users."""
 
 MAX_PERIODS = 3_000
 MAX_SUBREGIONS = 2_000
