@@ -5,12 +5,11 @@ import polars as pl
 
 from vppcast import runner
 from vppcast.scenario.scenario import Scenario
-from vppcast.studies.findings import Claim, Figure, Findings, all_of, listed, spelt
+from vppcast.studies.findings import Claim, Figure, Findings, all_of, listed, no_plan, spelt
 from vppcast.studies.methods import METHODS, ending, rounds_grow
 from vppcast.studies.setting import Setting
 from vppcast.studies.variants import with_consumers
 from vppcast_aggregator.fleet.build import build_fleet
-from vppcast_core.errors import InputError
 from vppcast_core.pages.chart import GREY, Axis, Chart, Panel, Trace
 from vppcast_core.pages.wording import number
 from vppcast_core.results import Round
@@ -40,8 +39,8 @@ def _measure(scenario: Scenario, consumers: int) -> list[dict[str, object]]:
     for method in METHODS:
         rounds: list[Round] = []
         result = runner.run(scenario, in_process=True, consumers=False, on_round=rounds.append, method=method)
-        if not rounds:
-            raise InputError(f"with {consumers:,} consumers in each subregion, the run has no rounds: {result.reason}")
+        if not rounds or result.status == "failed":
+            raise no_plan(f"with {consumers:,} consumers in each subregion", result)
         if method == "algorithm1" and scenario.market.case is None:
             ratio = _c1_ratio(scenario, rounds[0])
         case = {"consumers": consumers, "c1_ratio": ratio, "method": method, "status": result.status}
@@ -82,7 +81,7 @@ def _c1_claim(runs: pl.DataFrame, c1_holds: bool, text: str) -> Claim:
         return Claim(text, None, f"C1 {state} at none of I = {listed(runs['consumers'])}.")
     verdicts = {"converged": c1_holds, "diverged": not c1_holds}
     endings = [
-        f"C1 {state} at I = {listed(rows['consumers'])}, where the status is {rows['status'][0]}."
+        f"C1 {state} at I = {listed(rows['consumers'])}, and there the run ends as {rows['status'][0]}."
         for rows in cases.partition_by("status")
     ]
     return Claim(text, all_of(map(verdicts.get, cases["status"])), " ".join(endings))

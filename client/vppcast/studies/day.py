@@ -7,7 +7,7 @@ from vppcast import runner
 from vppcast.result import Result
 from vppcast.sampling import Mean
 from vppcast.scenario.scenario import Scenario
-from vppcast.studies.findings import Claim, Figure, Findings, by_sign, spelt
+from vppcast.studies.findings import Claim, Figure, Findings, by_sign, no_plan, spelt
 from vppcast.studies.setting import Setting
 from vppcast.studies.trials import difference
 from vppcast_core.clock import Clock
@@ -17,7 +17,7 @@ from vppcast_core.pages.chart import BLUE, GREEN, ORANGE, Axis, Chart, Panel, Tr
 from vppcast_core.pages.wording import horizon, number
 from vppcast_core.spec import Scheme
 
-_DRAWS = 24
+_DRAWS = 16
 _SCHEMES: dict[Scheme, tuple[str, str]] = {
     "complete": ("Complete information", GREEN),
     "decentralized": ("Decentralized", BLUE),
@@ -30,10 +30,10 @@ def run(setting: Setting) -> Findings:
     if clock.periods < 2:
         raise InputError("the scenario has one period, and this study compares schedules; set periods or day")
     numbers = _measure(setting)
-    demand, price, complementary, profit = claims(numbers)
+    closer, complementary, profit = claims(numbers)
     figures = [
-        Figure(_chart(numbers, clock, "demand_kw", "Total demand", "kW", 8), [demand, profit]),
-        Figure(_chart(numbers, clock, "price_per_kwh", "Real-time price", "$ per kWh", 9), [price, complementary]),
+        Figure(_chart(numbers, clock, "demand_kw", "Total demand", "kW", 8), [closer, profit]),
+        Figure(_chart(numbers, clock, "price_per_kwh", "Real-time price", "$ per kWh", 9), [complementary]),
     ]
     summary = {
         "Scheme": [label for label, _ in _SCHEMES.values()],
@@ -57,10 +57,11 @@ def run(setting: Setting) -> Findings:
 
 def _measure(setting: Setting) -> pl.DataFrame:
     spec, frames = setting.day.spec, []
-    for draw in setting.track(range(_DRAWS if spec.simulate else 1), "day"):
+    drawn = spec.simulate and _plan(setting.day, "decentralized").simulated
+    for draw in setting.track(range(_DRAWS if drawn else 1), "day"):
         scenario = setting.day.with_settings(seed=(spec.seed * _DRAWS + draw) % 2**63)
-        results = [_plan(scenario, scheme) for scheme in _SCHEMES]
-        for result in results:
+        for scheme in _SCHEMES:
+            result = _plan(scenario, scheme)
             assert result.welfare
             demand_kw = np.sum([part.demand_kw for part in result.subregions.values()], axis=0)
             frames.append(
@@ -74,8 +75,6 @@ def _measure(setting: Setting) -> pl.DataFrame:
                     pl.Series("profit", result.welfare.profit_by_period),
                 )
             )
-        if not any(result.simulated for result in results):
-            break
     return pl.concat(frames)
 
 
@@ -84,7 +83,7 @@ def _plan(scenario: Scenario, scheme: Scheme) -> Result:
         result = runner.run(scenario, in_process=True, consumers=False, scheme=scheme, method=method)
         if result.has_plan:
             return result
-    raise InputError(f"under the scheme {scheme}, the run is {result.status}: {result.reason}")
+    raise no_plan(f"under the scheme {scheme}", result)
 
 
 def _values(numbers: pl.DataFrame, column: str, scheme: Scheme) -> Floats:
@@ -120,9 +119,13 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
     else:
         complementary = Claim(text, None, "Demand or price is the same in every period.")
     gains = _gains(numbers, "decentralized")
+    local_kw, blind_kw = _distances(numbers, "demand_kw", "decentralized"), _distances(numbers, "demand_kw", "none")
     return [
-        _is_closer(numbers, "demand_kw", "demand", "kW"),
-        _is_closer(numbers, "price_per_kwh", "the price", "$ per kWh"),
+        Claim(
+            "Demand is closer to complete information's with decentralized predictions than with none.",
+            _is_positive(blind_kw - local_kw),
+            f"The distance is {number(local_kw.mean(), 3)} kW with them, and {number(blind_kw.mean(), 3)} kW without.",
+        ),
         complementary,
         Claim(
             "Decentralized predictions raise consumers' profit.",
@@ -131,15 +134,6 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
             f"It is higher in {(gains > 0).sum()} of {len(gains)} horizons.",
         ),
     ]
-
-
-def _is_closer(numbers: pl.DataFrame, column: str, subject: str, unit: str) -> Claim:
-    local, blind = _distances(numbers, column, "decentralized"), _distances(numbers, column, "none")
-    return Claim(
-        f"With decentralized predictions, {subject} is closer to complete information's than with none.",
-        _is_positive(blind - local),
-        f"The distance is {number(local.mean(), 3)} {unit} with them, and {number(blind.mean(), 3)} without.",
-    )
 
 
 def _chart(numbers: pl.DataFrame, clock: Clock, column: str, title: str, unit: str, figure: int) -> Chart:
@@ -153,7 +147,7 @@ def _chart(numbers: pl.DataFrame, clock: Clock, column: str, title: str, unit: s
             )
     return Chart(
         f"{title} (the paper's Figure {figure})",
-        "All schemes meet the same real output. The second panel takes complete information's line from each.",
+        "All schemes meet the same real output.",
         [
             Panel(axis, Axis(f"({unit})"), levels, title),
             Panel(axis, Axis(f"({unit})"), distances, "Difference from complete information"),

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from vppcast.sampling import Mean
+from vppcast_core.errors import InputError, VppcastError
 from vppcast_core.pages.chart import Chart
 from vppcast_core.pages.wording import number
+from vppcast_core.results import RunResult
 
 VERDICTS = {True: "borne out", False: "not borne out", None: "cannot tell"}
 
@@ -47,6 +50,12 @@ class Findings:
         return [claim for figure in self.figures for claim in figure.claims]
 
 
+def no_plan(case: str, result: RunResult) -> VppcastError:
+    """A failure is an error. Any other ending is the scenario's doing, and skips the study."""
+    error = VppcastError if result.status == "failed" else InputError
+    return error(f"{case}, the run ends as {result.status}: {result.reason}")
+
+
 def all_of(verdicts: Iterable[bool | None]) -> bool | None:
     """One counter-example refutes a claim. It holds only if there are cases, and each is for it."""
     found = set(verdicts)
@@ -56,6 +65,11 @@ def all_of(verdicts: Iterable[bool | None]) -> bool | None:
 def by_sign(sign: int) -> bool | None:
     """The verdict on "it is above zero", from the sign of a `Mean`."""
     return sign > 0 if sign else None
+
+
+def means_in(numbers: pl.DataFrame, column: str) -> list[Mean]:
+    """Their standard errors are in the column of that name and `_error`."""
+    return [Mean(*pair) for pair in numbers.select(column, f"{column}_error").rows()]
 
 
 def spelt(values: Iterable[float | None], digits: int = 3) -> list[str]:

@@ -11,10 +11,11 @@ from vppcast.studies.findings import Claim, Figure, Findings, all_of, by_sign, s
 from vppcast.studies.setting import Setting
 from vppcast.studies.sweeps import BY_CONSUMERS, BY_VARIANCE, SWEEPS, Sweep, how_drawn, point_columns, swept
 from vppcast.studies.trials import Point, Trials, difference
-from vppcast_core.pages.chart import COLOURS, Axis, Chart, Panel, Trace
+from vppcast_core.pages.chart import Axis, Chart, Panel, Trace
 from vppcast_core.pages.wording import number
 
-_SUBREGIONS_SHOWN = 4
+_SUBREGIONS_SHOWN = 3
+_W2_PER_KW2 = 1e6
 # Every point of every subregion is tested, so the usual margin would be passed by chance too often.
 _ERRORS_FROM_ZERO = 4
 _SMALL_SHARE = 0.01
@@ -25,9 +26,9 @@ def run(setting: Setting) -> Findings:
     shown = numbers.partition_by("subregion")[:_SUBREGIONS_SHOWN]
     summary = point_columns(shown[0])
     for rows in shown:
-        summary[f"{rows['subregion'][0]}: formula"] = spelt(rows["formula_kw2"] * 1e6)
-        summary[f"{rows['subregion'][0]}: simulated"] = spelt(rows["simulated_kw2"] * 1e6)
-    method = f"{how_drawn(numbers)} The table gives the variance in W², a millionth of a kW²."
+        summary[f"{rows['subregion'][0]}: formula"] = spelt(rows["formula_kw2"] * _W2_PER_KW2)
+        summary[f"{rows['subregion'][0]}: simulated"] = spelt(rows["simulated_kw2"] * _W2_PER_KW2)
+    method = f"{how_drawn(numbers)} Variances are shown in W², a millionth of a kW²."
     if len(shown) < len(setting.trials.subregions):
         method += f" The chart and table show the first {len(shown)} subregions; the verdicts and the CSV cover all."
     return Findings(method, numbers, [Figure(_chart(shown), claims(numbers), _remarks(numbers))], summary)
@@ -114,15 +115,14 @@ def _remarks(numbers: pl.DataFrame) -> list[str]:
 def _chart(subregions: list[pl.DataFrame]) -> Chart:
     panels = []
     for sweep in SWEEPS:
-        traces = []
-        for rows, colour in zip(map(sweep.rows, subregions), COLOURS, strict=False):
-            name, x = rows["subregion"][0], rows[sweep.column]
-            traces.append(Trace(f"{name}, formula", x, rows["formula_kw2"] * 1e6, colour=colour))
-            traces.append(Trace(f"{name}, simulated", x, rows["simulated_kw2"] * 1e6, "markers", colour=colour))
-        panels.append(Panel(sweep.axis, Axis("Variance of the gap (W², log scale)", log=True), traces))
+        for rows in map(sweep.rows, subregions):
+            traces = [
+                Trace("Formula (Theorem 2)", rows[sweep.column], rows["formula_kw2"] * _W2_PER_KW2),
+                Trace("Simulation", rows[sweep.column], rows["simulated_kw2"] * _W2_PER_KW2, "markers"),
+            ]
+            panels.append(Panel(sweep.axis, Axis("Variance of the gap (W²)", zero=True), traces, rows["subregion"][0]))
     return Chart(
         "Variance of the gap in demand (the paper's Figure 5)",
-        "The gap is a consumer's mean demand under the centralized scheme, less that under the decentralized one. "
-        "Lines are Theorem 2, and dots are runs.",
+        "The gap is a consumer's mean demand under the centralized scheme, less that under the decentralized one.",
         panels,
     )

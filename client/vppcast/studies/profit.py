@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from vppcast.sampling import STANDARD_ERRORS, Mean
-from vppcast.studies.findings import Claim, Figure, Findings, all_of, by_sign, listed, spelt
+from vppcast.studies.findings import Claim, Figure, Findings, all_of, by_sign, listed, means_in, spelt
 from vppcast.studies.setting import Setting
 from vppcast.studies.sweeps import BY_CONSUMERS, BY_VARIANCE, SWEEPS, how_drawn, point_columns, swept
 from vppcast.studies.trials import Point, Trials, difference
@@ -19,15 +19,15 @@ def run(setting: Setting) -> Findings:
     numbers = swept(setting, "profit", _measure)
     summary = {
         **point_columns(numbers),
-        "Mean": [str(mean) for mean in _means(numbers)],
-        "Plain mean": [str(Mean(*pair)) for pair in numbers.select("plain_mean", "plain_mean_error").rows()],
+        "Mean": list(map(str, means_in(numbers, "mean"))),
+        "Plain mean": list(map(str, means_in(numbers, "plain_mean"))),
         "Variance": spelt(numbers["variance"]),
     }
     method = (
         f"{how_drawn(numbers)} Most of the spread follows the gap in total demand, whose expectation is zero "
         "(Theorem 2). The mean has that part taken out by regression; the plain mean has not, and is far less certain."
     )
-    return Findings(method, numbers, [Figure(_chart(numbers), claims(numbers))], summary)
+    return Findings(method, numbers, [Figure(_chart(numbers), claims(numbers), [_remark(numbers)])], summary)
 
 
 def _measure(trials: Trials, point: Point) -> Iterator[dict[str, object]]:
@@ -46,14 +46,11 @@ def _measure(trials: Trials, point: Point) -> Iterator[dict[str, object]]:
     }
 
 
-def _means(rows: pl.DataFrame) -> list[Mean]:
-    return [Mean(*pair) for pair in rows.select("mean", "mean_error").rows()]
-
-
 def claims(numbers: pl.DataFrame) -> list[Claim]:
-    signs = [mean.sign for mean in _means(numbers)]
+    signs = [mean.sign for mean in means_in(numbers, "mean")]
     always_ahead = all_of(map(by_sign, signs))
     many = BY_CONSUMERS.rows(numbers).tail(3)
+    leads = means_in(many, "mean")
     return [
         Claim(
             "The centralized scheme's expected total profit need not exceed the decentralized one's.",
@@ -63,8 +60,8 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
         ),
         Claim(
             "With many consumers, the centralized scheme is steadily ahead.",
-            all_of(by_sign(mean.sign) for mean in _means(many)),
-            f"At I = {listed(many['consumers'])}, the mean difference is {'; '.join(map(str, _means(many)))}.",
+            all_of(by_sign(mean.sign) for mean in leads),
+            f"At I = {listed(many['consumers'])}, the mean difference is {'; '.join(map(str, leads))}.",
         ),
         _fades(BY_VARIANCE.rows(numbers)),
     ]
@@ -72,12 +69,21 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
 
 def _fades(rows: pl.DataFrame) -> Claim:
     """At the most uncertainty, the mean cannot be told from zero, or has lost most of the size that it had."""
-    first, *_, last = _means(rows)
+    first, *_, last = means_in(rows, "mean")
     return Claim(
         "As uncertainty grows, the difference wanders near zero.",
         not last.sign or abs(last.value) < _NEAR_ZERO * abs(first.value),
         f"The mean difference goes from {first} to {last} at {spelt(rows['variance_factor'])[-1]} times the variance. "
         f"We call it near zero if chance could explain it, or if less than {_NEAR_ZERO:.0%} of it is left.",
+    )
+
+
+def _remark(numbers: pl.DataFrame) -> str:
+    share = max((numbers["mean"].abs() / numbers["variance"].sqrt()).fill_nan(0))
+    unclear = [mean.sign for mean in means_in(numbers, "plain_mean")].count(0)
+    return (
+        f"The mean is at most {share:.1%} of one draw's standard deviation. The plain mean cannot be told from zero at "
+        f"{unclear} of {len(numbers)} points."
     )
 
 

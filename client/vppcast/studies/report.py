@@ -5,24 +5,19 @@ from pathlib import Path
 
 from vppcast.spreadsheet import write_csv
 from vppcast.studies.catalogue import Attempt
-from vppcast.studies.findings import Claim
 from vppcast.studies.setting import Setting
 from vppcast_core.pages.render import render
 from vppcast_core.pages.wording import counted
 
 
-def _claims(attempts: Sequence[Attempt]) -> list[Claim]:
-    return [claim for item in attempts if item.findings for claim in item.findings.claims]
-
-
 def headline(attempts: Sequence[Attempt]) -> str:
-    verdicts = [claim.holds for claim in _claims(attempts)]
+    verdicts = [claim.holds for item in attempts if item.findings for claim in item.findings.claims]
     text = "No claim could be tested."
     if verdicts:
-        text = (
-            f"Of the paper's {counted(len(verdicts), 'claim')} tested here, the numbers bear out "
-            f"{verdicts.count(True)}, go against {verdicts.count(False)} and leave {verdicts.count(None)} open."
-        )
+        words = {True: "bear out {}", False: "go against {}", None: "leave {} open"}
+        *most, last = [word.format(verdicts.count(holds)) for holds, word in words.items() if holds in verdicts]
+        tally = f"{', '.join(most)} and {last}" if most else last
+        text = f"Of {counted(len(verdicts), 'claim')} in the paper, the numbers {tally}."
     for state in ("skipped", "failed"):
         if names := [item.study.name for item in attempts if item.state == state]:
             text += f" {state.capitalize()}: {', '.join(names)}."

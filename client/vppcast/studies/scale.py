@@ -13,11 +13,10 @@ import polars as pl
 from vppcast.cluster.local import LocalCluster
 from vppcast.cluster.process import Launcher
 from vppcast.runner import run as run_scenario
-from vppcast.studies.findings import Claim, Figure, Findings, listed, spelt
-from vppcast.studies.methods import METHODS, ending, rounds_grow
+from vppcast.studies.findings import Claim, Figure, Findings, listed, no_plan, spelt
+from vppcast.studies.methods import METHODS, TOO_FEW, ending, rounds_grow
 from vppcast.studies.setting import Setting
 from vppcast.studies.variants import with_consumers, with_subregions
-from vppcast_core.errors import VppcastError
 from vppcast_core.pages.chart import GREY, Axis, Chart, Panel, Trace
 from vppcast_core.results import RunResult
 from vppcast_core.spec import Method, RunSpec
@@ -76,7 +75,7 @@ def _measure(setting: Setting) -> pl.DataFrame:
         for subregions, method in setting.track(cases, "scale"):
             result = asyncio.run(_plan(launcher.peers, with_subregions(scenario, subregions).spec, method))
             if result.status == "failed" or result.finished_at is None:
-                raise VppcastError(f"the run with {subregions} subregions failed: {result.reason}")
+                raise no_plan(f"with {subregions} subregions", result)
             row = {"subregions": subregions, "method": method, "status": result.status, "rounds": result.rounds}
             row["seconds"] = (result.finished_at - result.created_at).total_seconds()
             if setting.is_paper and method == "algorithm1":
@@ -102,11 +101,7 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
     failures = f"It does not converge at L = {listed(unsettled)}. " if len(unsettled) else ""
     found = [
         rounds_grow("Algorithm 1 needs more rounds with more subregions.", runs, "subregions"),
-        Claim(
-            "It needs more time with more subregions.",
-            seconds[-1] > seconds[0],
-            f"The time goes from {seconds[0]:.2f} s at the smallest L to {seconds[-1]:.2f} s at the largest.",
-        ),
+        _time_grows(runs.filter(status="converged")),
         Claim(
             "Its rounds and time stay moderate.",
             not failures and max(rounds) <= _MODERATE_ROUNDS and max(seconds) <= _MODERATE_S,
@@ -125,6 +120,14 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
             )
         )
     return found
+
+
+def _time_grows(runs: pl.DataFrame) -> Claim:
+    text, seconds, sizes = "It needs more time with more subregions.", runs["seconds"], runs["subregions"]
+    if len(runs) < 2:
+        return Claim(text, None, TOO_FEW)
+    evidence = f"The time goes from {seconds[0]:.2f} s at L = {sizes[0]} to {seconds[-1]:.2f} s at L = {sizes[-1]}."
+    return Claim(text, seconds[-1] > seconds[0], evidence)
 
 
 def _remarks(numbers: pl.DataFrame) -> list[str]:

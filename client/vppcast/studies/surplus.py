@@ -3,12 +3,11 @@
 import polars as pl
 
 from vppcast.sampling import Mean
-from vppcast.studies.findings import Claim, Figure, Findings, all_of, by_sign, spelt
+from vppcast.studies.findings import Claim, Figure, Findings, all_of, by_sign, means_in, spelt
 from vppcast.studies.setting import Setting
 from vppcast.studies.sweeps import BY_VARIANCE, how_drawn
 from vppcast.studies.trials import Point, Trials, difference
 from vppcast_core.pages.chart import BLUE, GREY, ORANGE, Axis, Chart, Panel, Trace
-from vppcast_core.pages.wording import number
 from vppcast_core.spec import Scheme
 
 _VARIANCE_FACTORS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0)
@@ -25,8 +24,8 @@ def run(setting: Setting) -> Findings:
     numbers = pl.DataFrame(
         [_measure(trials, Point(trials.consumers, factor)) for factor in setting.track(_VARIANCE_FACTORS, "surplus")]
     )
-    summary = {"σ², times": spelt(numbers["variance_factor"])}
-    summary |= {label: list(map(str, _means(numbers, f"lost_{key}"))) for key, (label, _) in _SCHEMES.items()}
+    summary = {"Factor on σ²": spelt(numbers["variance_factor"])}
+    summary |= {label: list(map(str, means_in(numbers, f"lost_{key}"))) for key, (label, _) in _SCHEMES.items()}
     method = f"{how_drawn(numbers)} I is {trials.consumers:,}. Surplus does not count the cost of predictions."
     return Findings(method, numbers, [Figure(_chart(numbers), claims(numbers), [_remark(numbers)])], summary)
 
@@ -43,12 +42,9 @@ def _measure(trials: Trials, point: Point) -> dict[str, float]:
     return row
 
 
-def _means(numbers: pl.DataFrame, column: str) -> list[Mean]:
-    return [Mean(*pair) for pair in numbers.select(column, f"{column}_error").rows()]
-
-
 def claims(numbers: pl.DataFrame) -> list[Claim]:
-    lost, gained = _means(numbers, "lost_centralized"), _means(numbers, "centralized_over_none")
+    lost, gained = means_in(numbers, "lost_centralized"), means_in(numbers, "centralized_over_none")
+    least_lost, least_gained = (min(means, key=lambda mean: mean.value) for means in (lost, gained))
     shares = {
         scheme: max((numbers[f"lost_{scheme}"] / numbers["lost_none"]).fill_nan(0))
         for scheme in ("centralized", "decentralized")
@@ -59,8 +55,8 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
             "(Theorem 1).",
             # The theorem allows equality, as when nobody buys a prediction.
             all_of(mean.value == mean.error == 0 or by_sign(mean.sign) for mean in lost + gained),
-            f"They lose between {_span(lost)} against complete information, and gain between {_span(gained)} over "
-            "no prediction.",
+            f"At every point, they lose at least {least_lost} against complete information, and gain at least "
+            f"{least_gained} over no prediction.",
         ),
         Claim(
             "With predictions, centralized or decentralized, almost no surplus is lost.",
@@ -71,16 +67,11 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
     ]
 
 
-def _span(means: list[Mean]) -> str:
-    values = [mean.value for mean in means]
-    return f"{number(min(values), 3)} and {number(max(values), 3)}"
-
-
 def _remark(numbers: pl.DataFrame) -> str:
-    signs = [mean.sign for mean in _means(numbers, "centralized_over_decentralized")]
+    signs = [mean.sign for mean in means_in(numbers, "centralized_over_decentralized")]
     return (
-        f"Of {len(signs)} points, the decentralized scheme loses clearly less than the centralized one at "
-        f"{signs.count(-1)}, and clearly more at {signs.count(1)}."
+        f"The decentralized scheme loses clearly less than the centralized one at {signs.count(-1)} of {len(signs)} "
+        f"points, and clearly more at {signs.count(1)}."
     )
 
 

@@ -24,7 +24,7 @@ class Sweep:
 
 
 BY_CONSUMERS = Sweep("consumers", Axis("Consumers in each subregion, I", whole=True))
-BY_VARIANCE = Sweep("variance_factor", Axis("Variance of output, times the scenario's"))
+BY_VARIANCE = Sweep("variance_factor", Axis("Factor on the variance of output, σ²"))
 SWEEPS = (BY_CONSUMERS, BY_VARIANCE)
 
 
@@ -44,7 +44,7 @@ def swept(
 
 def point_columns(numbers: pl.DataFrame) -> dict[str, list[str]]:
     """The start of a summary table."""
-    return {"I": spelt(numbers["consumers"]), "σ², times": spelt(numbers["variance_factor"])}
+    return {"I": spelt(numbers["consumers"]), "Factor on σ²": spelt(numbers["variance_factor"])}
 
 
 def how_drawn(numbers: pl.DataFrame) -> str:

@@ -14,8 +14,9 @@ from scipy.special import gammaincinv
 from vppcast.runner import run
 from vppcast.scenario.scenario import Scenario
 from vppcast.schemes.alike import Alike, refuse
+from vppcast.studies.findings import no_plan
 from vppcast_aggregator.fleet.kernel import HIGH, LOW
-from vppcast_core.errors import InputError, VppcastError
+from vppcast_core.errors import InputError
 from vppcast_core.model import Floats
 from vppcast_core.spec import Scheme
 from vppcast_operator.draws import generator_for
@@ -70,7 +71,7 @@ class Trials:
         if (point, scheme) not in self._outcomes:
             result = run(self.scenario(point), in_process=True, consumers=False, scheme=scheme)
             if result.welfare is None:
-                raise VppcastError(f"the run of the scheme {scheme} is {result.status}: {result.reason}")
+                raise no_plan(f"under the scheme {scheme}", result)
             repeats = result.clock.periods // self._alike.brief.clock.periods
             flexible_kw = [
                 part.demand_kw - np.tile(self._alike.fixed_demand_kw[name], repeats)
