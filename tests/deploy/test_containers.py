@@ -16,8 +16,8 @@ from vppcast_core.naming import slug
 
 NORTH, SOUTH = "aggregator-north", "aggregator-south"
 PEERS = ["dso", NORTH, "aggregator-centre", SOUTH]
-# With five subregions this is close to breaking condition C1, so Algorithm 1 takes some 200 rounds.
-CONSUMERS = 800
+# With five subregions this is close to breaking condition C1, so Algorithm 1 takes some 60 rounds.
+CONSUMERS = 640
 FIVE = {name: (300 + 50 * place, 900) for place, name in enumerate(ODD_NAMES)}
 VICTIM_NAME = ODD_NAMES[-1]
 VICTIM, BYSTANDER = f"aggregator-{slug(VICTIM_NAME)}", f"aggregator-{slug(ODD_NAMES[0])}"
@@ -169,18 +169,18 @@ class TestFiveSubregions:
         return plan(project)
 
     @contextmanager
-    def in_mid_run(self, project, frozen, round_timeout_s=PATIENCE_S):
-        """Yields a run that has had some rounds, and cannot end while `frozen` is paused."""
+    def in_mid_run(self, project, undisturbed, round_timeout_s=PATIENCE_S):
+        """Yields a run that has had some rounds, and is held before its last ones by a paused BYSTANDER."""
         for _ in range(5):
             run = project.call("operator", "POST", "/v1/runs", json={"round_timeout_s": round_timeout_s})["id"]
             until(lambda run=run: self.has_begun(project, run))
-            project.docker("pause", frozen)
+            project.docker("pause", BYSTANDER)
             try:
-                if project.call("operator", "GET", f"/v1/runs/{run}")["status"] == "running":
+                if project.call("operator", "GET", f"/v1/runs/{run}")["rounds"] < undisturbed["rounds"] - 2:
                     yield run
                     return
             finally:
-                project.docker("unpause", frozen)
+                project.docker("unpause", BYSTANDER)
         pytest.fail("five runs ended before they could be caught")
 
     def has_begun(self, project, run):
@@ -197,7 +197,7 @@ class TestFiveSubregions:
 
     @pytest.mark.parametrize("victim", [VICTIM, "operator"], ids=["aggregator", "operator"])
     def test_a_run_outlives_a_party_that_is_killed(self, victim, project, undisturbed):
-        with self.in_mid_run(project, frozen=BYSTANDER) as run:
+        with self.in_mid_run(project, undisturbed) as run:
             project.docker("kill", victim)
             until(lambda: not project.containers()[victim]["State"]["Running"])
         project.docker("start", victim)
@@ -218,7 +218,8 @@ class TestFiveSubregions:
 
     def test_a_run_waits_out_a_cut_in_an_aggregators_network(self, project, undisturbed):
         with ExitStack() as cut:
-            with self.in_mid_run(project, frozen=BYSTANDER, round_timeout_s=90) as run:
+            # A message that the cut swallows is sent again after a sixth of this deadline.
+            with self.in_mid_run(project, undisturbed, round_timeout_s=90) as run:
                 cut.enter_context(self.cut_off(project, VICTIM))
             assert project.status("operator", "/readyz") == 503
             assert project.call("operator", "GET", f"/v1/runs/{run}")["status"] == "running"

@@ -47,10 +47,12 @@ def deploy(
     parts = split(load_scenario(scenario))
     if platform == "compose":
         files = compose_files(parts, image, parties or "parties", build, subnet)
-        steps = "docker compose up -d --wait"
+        steps = "docker compose up -d"
     else:
         files = kubernetes_files(parts, image, namespace or "vppcast")
         steps = "kubectl apply -k ." + f" && sh {UPLOAD_SCRIPT}" * (UPLOAD_SCRIPT in files)
     write_all(files, out, force)
     print(f"Wrote {len(parts.parties)} parties to {out}; they run the image {image}")
+    if build is None:
+        print("Build it first in vppcast's checkout, if you have not: docs/deployment.md says how")
     print(f"Start them with: cd {shlex.quote(str(out.absolute()))} && {steps}")
