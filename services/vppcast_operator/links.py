@@ -3,6 +3,7 @@
 import asyncio
 import json
 import ssl
+from contextlib import aclosing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -51,7 +52,8 @@ class HttpLink:
     def __init__(self, party: str, url: str, tokens: TokenFile, ca_file: Path | None = None) -> None:
         self.party, self._url, self._tokens = party, url.rstrip("/"), tokens
         # A pool for each party, since one pool slows down as its connections grow. No proxy sits between parties.
-        self._client = httpx.AsyncClient(verify=trust_for(url, ca_file), trust_env=False, timeout=None)
+        # A client on top would only add cookies and redirects, and their time to each round.
+        self._pool = httpx.AsyncHTTPTransport(verify=trust_for(url, ca_file), trust_env=False)
 
     async def send(self, operation: Operation[Sent, Received], message: Sent, timeout_s: float) -> Received:
         body, loop = binary.pack(message), asyncio.get_running_loop()
@@ -91,7 +93,7 @@ class HttpLink:
         return None if answer.status == 200 else answer.detail
 
     async def close(self) -> None:
-        await self._client.aclose()
+        await self._pool.aclose()
 
     async def _call(self, method: str, path: str, run: str = "", body: bytes = b"") -> _Answer:
         if (token := self._tokens.current()) is None:
@@ -103,8 +105,9 @@ class HttpLink:
             "accept-encoding": "identity",
             RUN_HEADER: run,
         }
+        request = httpx.Request(method, self._url + path, content=body, headers=headers)
         try:
-            async with self._client.stream(method, self._url + path, content=body, headers=headers) as response:
+            async with aclosing(await self._pool.handle_async_request(request)) as response:
                 # Raw and counted, as another company's server could otherwise fill this one's memory.
                 received = bytearray()
                 async for chunk in response.aiter_raw():
