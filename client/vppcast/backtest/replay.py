@@ -87,8 +87,9 @@ class _Planner:
 
     def replay_day(self, horizons: list[RunSpec]) -> Tables:
         """All of a day or none of it, so that every basis is judged on the same periods."""
-        for party in (self._parties.dso, *self._parties.aggregators.values()):
-            party.prune(time.time())
+        self._parties.dso.prune(time.time())
+        for aggregator in self._parties.aggregators.values():
+            aggregator.prune(time.time())
         parts, cuts = [], Counter[str]()
         for horizon, predictions in [(horizon, predict(horizon)) for horizon in horizons]:
             results = {basis: self._plan(horizon, predictions, basis) for basis in self._bases}

@@ -11,10 +11,10 @@ from vppcast.backtest.predictions import LABELS, Basis
 from vppcast.backtest.scores import Backtest, Score, Skipped
 from vppcast.backtest.summary import findings, scope, tables
 from vppcast.spreadsheet import write_csv
-from vppcast_core.pages.chart import BLUE, GREEN, GREY, ORANGE, Axis, Chart, Panel, Trace
+from vppcast_core.pages.chart import GREY, ORANGE, SKY, Axis, Chart, Panel, Trace
 from vppcast_core.pages.render import render
 
-_COLOURS: dict[Basis, str] = {"vppcast": BLUE, "outside": ORANGE, "none": GREY, "complete": GREEN}
+_COLOURS: dict[Basis, str] = {"vppcast": SKY, "outside": ORANGE, "none": GREY, "complete": "#17212b"}
 _CLOSE_UP_DAYS = 3
 
 
@@ -48,12 +48,13 @@ def _by_day(backtest: Backtest, values: dict[Basis, list[float]], label: str) ->
     for basis, series in values.items():
         spread = np.full(places[-1] + 1, np.nan)
         spread[places] = series
-        traces.append(Trace(LABELS[basis], starts_s, spread, "steps", colour=_COLOURS[basis]))
+        traces.append(Trace(LABELS[basis], starts_s, spread, "steps", basis == "none", _COLOURS[basis]))
     return Panel(Axis("Day", timezone=backtest.timezone), Axis(label, zero=True), traces)
 
 
 def _gains(backtest: Backtest, total: Score) -> Chart:
-    days, bases = backtest.days.values(), [basis for basis in total.outcomes if basis != "none"]
+    days = backtest.days.values()
+    bases: list[Basis] = [basis for basis in total.outcomes if basis != "none"]
     gains = {basis: np.cumsum([day.gain(basis) for day in days]).tolist() for basis in bases}
     savings = {
         basis: np.cumsum([day.outcomes["none"].cost - day.outcomes[basis].cost for day in days]).tolist()

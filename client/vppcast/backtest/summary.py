@@ -84,8 +84,8 @@ def tables(backtest: Backtest) -> list[Table]:
         ]
         for basis, outcome in total.outcomes.items()
     ]
-    predictors = [basis for basis in total.outcomes if basis != "complete"]
-    informed = [basis for basis in total.outcomes if basis != "none"]
+    predictors: list[Basis] = [basis for basis in total.outcomes if basis != "complete"]
+    informed: list[Basis] = [basis for basis in total.outcomes if basis != "none"]
     by_subregion = [
         [name, *(f"{errors[basis]:,.1f}" if basis in errors else "none given" for basis in predictors)]
         for name, errors in total.subregion_rmse_kw.items()

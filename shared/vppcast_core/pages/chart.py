@@ -94,4 +94,6 @@ def period_axis(clock: Clock) -> tuple[Axis, Floats]:
     """The x axis for a horizon, and the edges that `steps` need: local time if it is dated, or else period numbers."""
     if clock.start:
         return Axis(f"Time ({clock.timezone})", timezone=clock.timezone), clock.edges_s()
-    return Axis(f"Period ({clock.period_minutes:g} min)", whole=True), np.arange(clock.periods + 1) + 0.5
+    return Axis(f"Period ({clock.period_minutes:g} min)", whole=True), np.arange(
+        0.5, clock.periods + 1, dtype=np.float64
+    )

@@ -64,7 +64,7 @@ def draw(panel: Panel, colours: Sequence[str], width: int, height: int) -> bytes
         _scale(axes, panel, width, height)
         # Margins worked out from the labels' lengths cost a fraction of what a layout engine takes.
         left = 12 + _CHARACTER_PX * max((len(label.get_text()) for label in axes.get_yticklabels()), default=0)
-        axes.set_position((left / width, 42 / height, 1 - (left + 20) / width, 1 - 50 / height))
+        axes.set_position((left / width, 42 / height, 1 - (left + 24) / width, 1 - 50 / height))
         figure.savefig(svg := io.BytesIO(), format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return svg.getvalue()
 
@@ -107,7 +107,7 @@ def _scale(axes: Axes, panel: Panel, width: int, height: int) -> None:
         elif axis.log and 0 < low <= high:
             getattr(axes, f"set_{name}scale")("log")
             if high < 10 * low:
-                limit(low / 1.5, high * 1.5)
+                limit(low / 2.5, high * 2.5)  # Wide enough for two ticks.
             ruler.set_major_locator(ticker.LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5), numticks=7))
             ruler.set_minor_locator(ticker.NullLocator())
             ruler.set_major_formatter(lambda value, _: _tick(value))

@@ -28,7 +28,12 @@ async function refresh() {
       warning.hidden = false;
     }
   }
-  setTimeout(refresh, 1000);
+  refreshSoon();
+}
+
+// Each fresh home page asks every party whether it is up, so a page on which nothing is going on waits longer.
+function refreshSoon() {
+  setTimeout(refresh, document.querySelector("[data-busy]") ? 700 : 5000);
 }
 
 // The keyboard keeps its place.
@@ -43,4 +48,4 @@ function replace(part, next) {
 
 addEventListener("hashchange", signInByLink);
 signInByLink();
-setTimeout(refresh, 500);
+refreshSoon();

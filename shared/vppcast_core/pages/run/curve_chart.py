@@ -17,26 +17,37 @@ def curve_chart(plan: Plan, clock: Clock, curves: Sequence[PriceCurve]) -> Chart
     prices = plan.planned.price_per_kwh
     order = np.argsort(prices, kind="stable").tolist()
     chosen = {order[len(order) // 2]: "Median", order[0]: "Cheapest", order[-1]: "Dearest"}
+    if amount(prices.min()) == amount(prices.max()):
+        order, chosen = [0], {0: "One price throughout"}
     panels = [
         _panel(plan, period, curves[period], f"{chosen[period]}, {when(clock, period)}" * (clock.periods > 1))
         for period in sorted(chosen, key=order.index)
     ]
     text = "What the market asks at each net demand."
+    if len(panels) > 1:
+        text += " Each period has its own scale."
     if clock.periods == 1:
         text += f" The plan clears at {amount(plan.planned.net_demand_kw[0])} kW and {amount(prices[0])} per kWh."
     if not all(curves[period].complete for period in chosen):
-        text += " Only the part that the plan needed is drawn."
-    if any((np.diff(np.asarray(panel.traces[0].x)) == 0).any() for panel in panels):
+        beyond = ", so a settled point may lie beyond it" if plan.settled else ""
+        text += f" Only the part that the plan needed is drawn{beyond}."
+    if any(_has_jump(panel.traces[0]) for panel in panels):
         text += " An upright stretch is a jump in price or a limit of the grid: there, the VPP's demand sets the price."
+    if plan.settled and plan.settled.shortfall_kw[list(chosen)].any():
+        text += " What is settled past the limit is a shortfall, and is charged at the last price."
     return Chart("Price curve and clearing point", text, panels)
+
+
+def _has_jump(curve: Trace) -> bool:
+    return bool(((np.diff(curve.x) == 0) & (np.diff(curve.y) > 0)).any())
 
 
 def _panel(plan: Plan, period: int, curve: PriceCurve, title: str) -> Panel:
     points_kw = [float(trade.net_demand_kw[period]) for trade in plan.trades]
     prices = [float(trade.price_per_kwh[period]) for trade in plan.trades]
-    low_kw, high_kw = min(0, *points_kw), max(0, *points_kw)
-    room_kw = 0.3 * (high_kw - low_kw) or 1.0
-    traces = [Trace("Price curve", *outline(curve, low_kw - room_kw, high_kw + room_kw, max(prices)), colour=GREY)]
+    room_kw = 0.3 * float(max(np.ptp([0, *points_kw]), np.abs(plan.planned.net_demand_kw).mean())) or 1.0
+    low_kw, high_kw = min(0, min(points_kw) - room_kw), max(0, max(points_kw) + room_kw)
+    traces = [Trace("Price curve", *outline(curve, low_kw, high_kw, max(prices)), colour=GREY)]
     for trade, kw, price in zip(plan.trades, points_kw, prices, strict=True):
         style: Style = "rings" if trade is plan.settled else "markers"
         traces.append(Trace(trade.label, [kw], [price], style, colour=TRADE_COLOURS[trade.label]))

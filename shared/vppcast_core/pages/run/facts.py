@@ -46,6 +46,11 @@ class Trade:
     hours: float
 
     @property
+    def costs(self) -> Floats:
+        """By period."""
+        return self.price_per_kwh * self.net_demand_kw * self.hours
+
+    @property
     def bought_kwh(self) -> float:
         return float(np.maximum(self.net_demand_kw, 0).sum()) * self.hours
 

@@ -7,7 +7,7 @@ import numpy as np
 from vppcast_core.clock import Clock
 from vppcast_core.pages.chart import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Chart, Panel, Trace, period_axis
 from vppcast_core.pages.run.facts import Balance, Plan
-from vppcast_core.pages.wording import amount, when
+from vppcast_core.pages.wording import amount, counted, when
 
 TRADE_COLOURS = {"Planned": PURPLE, "Settled": ORANGE}
 _DEMAND, _EXPECTED, _ACTUAL = "Demand", "Expected renewables", "Real renewables"
@@ -39,7 +39,7 @@ def by_subregion(plan: Plan, clock: Clock) -> list[Chart]:
     title = "Demand against renewables, by subregion"
     if clock.periods == 1:
         short = sum(part.demand_kw[0] > part.expected_kw[0] for part in plan.subregions)
-        text = f"Demand is above expected renewables in {short:,} of {len(plan.subregions):,}."
+        text = f"Demand is above expected renewables in {short:,} of {counted(len(plan.subregions), 'subregion')}."
         some = f" The {len(parts)} with most demand are drawn." * (len(parts) < len(plan.subregions))
         return [Chart(title, text + some, [_side_by_side(parts)])]
     if len(parts) == 1:

@@ -19,7 +19,7 @@ class PlanView:
     """One period has no charts over time."""
 
     facts: Plan
-    answer: str
+    answer: list[str]
     overview: Chart | None
     subregions: list[Chart]
     grid: Chart | None
