@@ -69,7 +69,9 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
     return [
         _c1_claim(runs, True, "Algorithm 1 converges where condition C1 holds (Proposition 5)."),
         _c1_claim(runs, False, "Algorithm 1 does not converge where C1 fails."),
-        rounds_grow("With more consumers, it converges more slowly.", runs.rename({"round": "rounds"}), "consumers"),
+        rounds_grow(
+            "With more consumers, Algorithm 1 converges more slowly.", runs.rename({"round": "rounds"}), "consumers"
+        ),
     ]
 
 

@@ -45,6 +45,8 @@ def run(setting: Setting) -> Findings:
     method = f"The horizon is {horizon(clock)}. "
     if draws > 1:
         method += f"It is drawn {draws} times: the charts show the first draw, and the verdicts rest on all. "
+    else:
+        method += "Nothing is drawn, so the verdicts are for this horizon alone; vppcast backtest weighs many days. "
     if setting.is_paper:
         method += "The paper gives no number of periods and no daily profile, so both are ours. "
     if (numbers.filter(scheme="decentralized")["method"] == "newton").any():
@@ -130,15 +132,16 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
         Claim(
             "Decentralized predictions raise consumers' profit.",
             _is_positive(gains),
-            f"Against no prediction, total profit over the horizon changes by {Mean.of(gains)}. "
-            f"It is higher in {(gains > 0).sum()} of {len(gains)} horizons.",
+            f"Against no prediction, total profit over the horizon changes by {Mean.of(gains)}."
+            + f" It is higher in {(gains > 0).sum()} of {len(gains)} draws." * (len(gains) > 1),
         ),
     ]
 
 
 def _chart(numbers: pl.DataFrame, clock: Clock, column: str, title: str, unit: str, figure: int) -> Chart:
     axis, edges = period_axis(clock)
-    levels, distances = [], []
+    levels: list[Trace] = []
+    distances: list[Trace] = []
     # Complete information comes last, and dashed, so that the line that it nearly covers stays in view.
     for scheme, (label, colour) in reversed(_SCHEMES.items()):
         for traces, values in ((levels, _values), (distances, _from_complete)):

@@ -71,7 +71,7 @@ def _fades(rows: pl.DataFrame) -> Claim:
     """At the most uncertainty, the mean cannot be told from zero, or has lost most of the size that it had."""
     first, *_, last = means_in(rows, "mean")
     return Claim(
-        "As uncertainty grows, the difference wanders near zero.",
+        "As uncertainty grows, the difference in profit wanders near zero.",
         not last.sign or abs(last.value) < _NEAR_ZERO * abs(first.value),
         f"The mean difference goes from {first} to {last} at {spelt(rows['variance_factor'])[-1]} times the variance. "
         f"We call it near zero if chance could explain it, or if less than {_NEAR_ZERO:.0%} of it is left.",

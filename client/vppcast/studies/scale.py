@@ -57,7 +57,7 @@ def run(setting: Setting) -> Findings:
     method_text = (
         f"The scenario's subregions are repeated up to L, each with {_CONSUMERS} consumers, and the tolerance is "
         f"{_TOLERANCE_KW:g} kW. The paper gives neither figure; these come closest to its rounds. Every aggregator and "
-        "the DSO is a process, reached over HTTP on loopback. Time is one run from acceptance to commit, and depends "
+        "the DSO is a process, reached over HTTP on loopback. Time is one run from acceptance to result, and depends "
         "on this machine and its load."
     )
     return Findings(method_text, numbers, [Figure(_chart(numbers), claims(numbers), _remarks(numbers))], summary)
@@ -76,7 +76,8 @@ def _measure(setting: Setting) -> pl.DataFrame:
             result = asyncio.run(_plan(launcher.peers, with_subregions(scenario, subregions).spec, method))
             if result.status == "failed" or result.finished_at is None:
                 raise no_plan(f"with {subregions} subregions", result)
-            row = {"subregions": subregions, "method": method, "status": result.status, "rounds": result.rounds}
+            row: dict[str, object] = {"subregions": subregions, "method": method, "status": result.status}
+            row["rounds"] = result.rounds
             row["seconds"] = (result.finished_at - result.created_at).total_seconds()
             if setting.is_paper and method == "algorithm1":
                 row["paper_rounds"], row["paper_seconds"] = _TABLE_I[subregions]
