@@ -5,7 +5,8 @@ services:
     build:
       context: '.'
       dockerfile: deploy/Dockerfile
-      args: [BASE_IMAGE]
+      args:
+        BASE_IMAGE: '${BASE_IMAGE:-python:3.11-slim}'
     image: '${VPPCAST_IMAGE:-vppcast:local}'
     command: [serve, operator, --config, /config/config.yaml]
     ports:

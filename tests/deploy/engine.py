@@ -16,6 +16,7 @@ import httpx
 from tests.support.needs import ROOT, require
 
 IMAGE = "vppcast:test"
+PUBLIC_BASE = re.search(r"^ARG BASE_IMAGE=(.+)", (ROOT / "deploy/Dockerfile").read_text(), re.MULTILINE)[1]
 PATIENCE_S = 300
 
 
@@ -52,11 +53,10 @@ def build_image():
     if succeeds("docker", "image", "inspect", "vppcast-base") or (os.geteuid() == 0 and shutil.which("debootstrap")):
         output(ROOT / "deploy/build-offline", IMAGE, env=os.environ | {"PYTHON": sys.executable}, timeout=1800)
         return "vppcast-base"
-    base = re.search(r"^ARG BASE_IMAGE=(.+)", (ROOT / "deploy/Dockerfile").read_text(), re.MULTILINE)[1]
-    available = succeeds("docker", "image", "inspect", base) or succeeds("docker", "pull", base)
-    require(available, f"the image {base}, or the base that deploy/build-offline makes")
+    available = succeeds("docker", "image", "inspect", PUBLIC_BASE) or succeeds("docker", "pull", PUBLIC_BASE)
+    require(available, f"the image {PUBLIC_BASE}, or the base that deploy/build-offline makes")
     output("docker", "build", "--file", "deploy/Dockerfile", "--tag", IMAGE, ".", cwd=ROOT, timeout=1800)
-    return base
+    return PUBLIC_BASE
 
 
 class Project:

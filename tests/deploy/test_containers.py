@@ -1,15 +1,17 @@
 """The repository's compose file and a generated one, on the real engine. Each test leaves its cluster whole."""
 
 import json
+import os
 import re
 import secrets
 import shutil
 from contextlib import ExitStack, contextmanager
 
 import pytest
+from ruamel.yaml import YAML
 
 from tests.deploy.closed_form import PREDICTION_COST, assert_is_the_equilibrium
-from tests.deploy.engine import PATIENCE_S, Project, succeeds, until
+from tests.deploy.engine import PATIENCE_S, PUBLIC_BASE, Project, compose_command, output, succeeds, until
 from tests.deploy.scenarios import ODD_NAMES, deploy, saved, with_subregions
 from tests.support.needs import ROOT, require
 from vppcast_core.naming import slug
@@ -48,6 +50,12 @@ def plan(project, **body):
 
 def ending(project, run):
     return project.call("operator", "GET", f"/v1/runs/{run}?wait=true")
+
+
+def test_compose_builds_on_the_dockerfiles_base_unless_told_otherwise():
+    environment = {name: value for name, value in os.environ.items() if name != "BASE_IMAGE"}
+    resolved = YAML(typ="safe").load(output(*compose_command(), "config", cwd=ROOT, env=environment))
+    assert resolved["services"]["operator"]["build"]["args"] == {"BASE_IMAGE": PUBLIC_BASE}
 
 
 class TestTheExample:

@@ -14,6 +14,8 @@ COMPOSE_FILE = "docker-compose.yml"
 _MOST_POOLS_TAKEN = 12
 _DEFAULT_SUBNET = "10.199.0.0/16"
 _LINK_PREFIX = 28
+# docker-compose 1.29 passes an unset variable as empty, which would override the Dockerfile's default.
+_BUILD_ARGUMENTS = {"BASE_IMAGE": "${BASE_IMAGE:-python:3.11-slim}"}
 _PROBE = (
     f"import http.client as h; c = h.HTTPConnection('127.0.0.1', {PORT}); c.request('GET', '/readyz'); "
     "raise SystemExit(c.getresponse().status != 200)"
@@ -38,7 +40,7 @@ def compose_files(
     services["operator"] |= _NO_OUTSIDE_NAMES
     if checkout is not None:
         # Only the first service builds. Several that built one tag at once would collide.
-        build = {"context": _literal(checkout), "dockerfile": "deploy/Dockerfile", "args": ["BASE_IMAGE"]}
+        build = {"context": _literal(checkout), "dockerfile": "deploy/Dockerfile", "args": _BUILD_ARGUMENTS}
         for party in parts.peers:
             services[party.service]["pull_policy"] = "never"
         services["operator"] = {"build": build, **services["operator"]}

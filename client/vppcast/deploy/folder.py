@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from vppcast.deploy.output import as_yaml
 from vppcast.deploy.tables import STAMP_KEYS, DataFile, fleet_file, given, series_file
-from vppcast.scenario.parts import _QUANTITIES
+from vppcast.scenario.parts import QUANTITIES
 from vppcast_core.consumers import KEYS, ConsumerTable
 from vppcast_core.naming import slug
 from vppcast_core.series import TimeSeries
@@ -33,7 +33,7 @@ class Folder:
     def spell(self, value: Any, key: str = "", prefix: str = "") -> Any:
         """`value` in plain types. Of a model it keeps the fields that were set; a stamped series goes to a file."""
         if isinstance(value, TimeSeries):
-            return self._source(prefix + key, series_file(value, _QUANTITIES[key]))
+            return self._source(prefix + key, series_file(value, QUANTITIES[key]))
         if isinstance(value, Case):
             return self._add(slug(Path(value.name).stem), ".m", value.text.encode())
         if isinstance(value, BaseModel):

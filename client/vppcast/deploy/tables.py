@@ -100,7 +100,7 @@ def _holds_series(file: DataFile, series: TimeSeries, quantity: Quantity) -> boo
         except InputError:
             return False
     pairs = (read.start_s, series.start_s), (read.end_s, series.end_s), (read.values, series.values)
-    return all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
+    return all(np.array_equal(found, wanted, equal_nan=True) for found, wanted in pairs)
 
 
 def _holds_fleet(file: DataFile, table: ConsumerTable) -> bool:

@@ -16,7 +16,7 @@ from vppcast_core.series import Series
 from vppcast_core.spec import Case, MarketSpec, RunSpec, SubregionName, SubregionSpec
 
 # What each key measures, which decides the units that its file may be in.
-_QUANTITIES: dict[str, Any] = {
+QUANTITIES: dict[str, Any] = {
     **dict.fromkeys(("mean_kw", "predictions_kw", "forecast_kw", "actual_kw", "fixed_demand_kw"), "power"),
     **dict.fromkeys(("baseline_kw", "min_kw", "max_kw", "actual", "forecast", "net_demand"), "power"),
     **dict.fromkeys(("intercept", "price", "utility_linear", "reference_price"), "price"),
@@ -101,14 +101,14 @@ class Reader:
             return [self._with_files(item, _place_of(item, key, place), key) for item in value]
         if not isinstance(value, dict):
             return value
-        if key not in _QUANTITIES:
+        if key not in QUANTITIES:
             return {inner: self._with_files(item, place, inner) for inner, item in value.items()}
         from vppcast.files.series import read_series
 
         place = f"{place}, {key}" if place else key
         source = validate(SeriesSource, value, place)
         try:
-            return read_series(source, _QUANTITIES[key], self._folder, self.timezone)
+            return read_series(source, QUANTITIES[key], self._folder, self.timezone)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
 
