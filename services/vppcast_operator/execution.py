@@ -27,7 +27,7 @@ class Execution:
         self.result, self._archive, self._links = accepted, archive, links
         self.rounds_stored = 0
         self._planning: asyncio.Task[Decision] | None = None
-        self._cancelled = self._decided = False
+        self._cancelled = False
         self._news = asyncio.Event()
         self._released: str | None = None
 
@@ -50,12 +50,11 @@ class Execution:
             await self.news()
         return self.result
 
-    def cancel(self) -> bool:
-        """Too late once the plan is decided: some aggregator may have committed to it."""
-        if self._decided:
-            return False
+    def cancel(self) -> None:
+        """Changes nothing once the plan is decided: some aggregator may have committed to it."""
         self._cancelled = True
-        return self._planning is None or self._planning.cancel()
+        if self._planning:
+            self._planning.cancel()
 
     async def run(self, turn: asyncio.Semaphore, resumed: bool) -> None:
         run = self.result.id
@@ -69,7 +68,6 @@ class Execution:
                 raise
             log.exception("unexpected error")
             outcome = self._ending("failed", "An unexpected error ended the run; the operator's log has the details.")
-        self._decided = True
         if isinstance(outcome, Decision):
             outcome = await deliver(
                 outcome.result, outcome.commits, self._links.aggregators, brief.spec.round_timeout_s

@@ -157,9 +157,8 @@ class GuardedRoute(APIRoute):
             request.app.state.metrics.observe(request.method, self.path, response.status_code, seconds)
             # The route's pattern is logged, never the URL, which may hold a name or a sign-in code.
             fields = {"method": request.method, "route": self.path, "status": response.status_code}
-            (log.debug if role == OPEN else log.info)(
-                "request", extra={"fields": {**fields, "ms": round(1e3 * seconds)}}
-            )
+            is_probe = (role == OPEN or self.name == "link_ready") and response.status_code != 401
+            (log.debug if is_probe else log.info)("request", extra={"fields": {**fields, "ms": round(1e3 * seconds)}})
             return response
 
         return guarded

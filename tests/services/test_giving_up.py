@@ -1,0 +1,73 @@
+"""What takes a week, or a database that fails at one exact moment, tried on an operator in this process."""
+
+import asyncio
+import math
+from datetime import timedelta
+
+import pytest
+
+from tests.support.cluster import PATIENCE_S
+from vppcast_aggregator.service import Aggregator
+from vppcast_core.consumers import Holdings
+from vppcast_core.errors import NotReadyError
+from vppcast_core.observations import RealOutput
+from vppcast_core.spec import MarketSpec, RunSpec
+from vppcast_core.storage.store import Store
+from vppcast_dso.service import Dso
+from vppcast_operator import delivery
+from vppcast_operator.coordinator import Links
+from vppcast_operator.links import LocalLink
+from vppcast_operator.service import Operator
+
+
+def parties(store):
+    dso, north = Dso(Store.in_memory()), Aggregator("north", Store.in_memory())
+    dso.put_market(MarketSpec(slope=0.001, intercept=0.1))
+    north.put_consumers(Holdings(consumers=[{"utility_linear": 1, "utility_quadratic": 0.1}]))
+    links = Links(LocalLink("the DSO", dso), {"north": LocalLink("north", north)})
+    return Operator(store, links, RunSpec(subregions=[{"name": "north", "renewables": {"forecast_kw": 5}}])), north
+
+
+def away(*_):
+    raise NotReadyError("away")
+
+
+def test_an_aggregator_that_is_never_reached_stays_named_until_a_settlement_reaches_it(monkeypatch):
+    monkeypatch.setattr(delivery, "_TRY_FOR", timedelta(seconds=0.1))
+    operator, north = parties(Store.in_memory())
+    north.commit = away
+
+    async def story():
+        async with operator.running(), asyncio.timeout(PATIENCE_S):
+            run = (await operator.submit(RunSpec())).id
+            while operator.archive.unfinished():
+                await asyncio.sleep(0.05)
+            result = await operator.result(run)
+            assert (result.status, result.unreached, north.report(run).committed) == ("converged", ["north"], False)
+            del north.commit
+            assert (await operator.settle(run, RealOutput(actual_kw={"north": 4}))).unreached == []
+            assert north.report(run).settled
+            assert operator.archive.prune(math.inf) == 1
+
+    asyncio.run(story())
+
+
+def test_a_run_that_was_written_though_the_database_reported_a_failure_is_not_left_running():
+    store = Store.in_memory()
+    operator, _ = parties(store)
+
+    def write_and_fail(*rows, **more):
+        del store.write
+        store.write(*rows, **more)
+        away()
+
+    async def story():
+        async with operator.running(), asyncio.timeout(PATIENCE_S):
+            store.write = write_and_fail
+            with pytest.raises(NotReadyError):
+                await operator.submit(RunSpec())
+            while operator.archive.unfinished():
+                await asyncio.sleep(0.05)
+            assert [run.status for run in (await operator.runs(10, None)).items] == ["converged"]
+
+    asyncio.run(story())
