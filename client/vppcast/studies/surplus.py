@@ -32,9 +32,10 @@ def run(setting: Setting) -> Findings:
 
 def _measure(trials: Trials, point: Point) -> dict[str, float]:
     best = trials.outcome(point, "complete").surplus
-    samples = {f"lost_{scheme}": difference(best, trials.outcome(point, scheme).surplus) for scheme in _SCHEMES}
-    for scheme in ("none", "decentralized"):
-        samples[f"centralized_over_{scheme}"] = samples[f"lost_{scheme}"] - samples["lost_centralized"]
+    surplus = {key: trials.outcome(point, key).surplus for key in _SCHEMES}
+    samples = {f"lost_{scheme}": difference(best, surplus[scheme]) for scheme in _SCHEMES}
+    samples["centralized_over_none"] = difference(surplus["centralized"], surplus["none"])
+    samples["centralized_over_decentralized"] = difference(surplus["centralized"], surplus["decentralized"])
     row = {"consumers": point.consumers, "variance_factor": point.variance_factor, "draws": len(best)}
     for column, values in samples.items():
         mean = Mean.of(values)
