@@ -121,6 +121,8 @@ class Trials:
                 **spec.model_dump(include={"period_minutes", "prediction_cost", "seed"}),
                 "periods": repeats * alike.brief.clock.periods,
                 "simulate": True,
+                # The schemes may be equal, and what the rounds leave over must not pass for a difference.
+                "tolerance_kw": _ROUNDING * point.consumers,
                 "market": {"slope": series(alike.slope), "intercept": series(alike.intercept)},
                 "subregions": subregions,
             }
