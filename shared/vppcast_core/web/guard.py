@@ -42,7 +42,7 @@ class Problem(Model):
 
 def access(role: str, bulk: bool = False) -> dict[str, Any]:
     """Keyword arguments for a route: who may call it. A route without them is refused to everyone."""
-    security = {} if role == OPEN else {"security": [{"bearer": []}]}
+    security: dict[str, Any] = {} if role == OPEN else {"security": [{"bearer": []}]}
     limit = MAX_BULK_BODY_BYTES if bulk else MAX_BODY_BYTES
     return {
         "openapi_extra": {"x-access": role, "x-max-body-bytes": limit, **security},
