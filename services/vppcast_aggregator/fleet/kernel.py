@@ -69,11 +69,18 @@ def respond(
 
         has_need = not math.isnan(need[row])
         value = value_of_energy(gain, reach, low, high, length, need[row], undecided) if has_need else 0.0
-        weight, total = count[row], demand[first:end]
+        missing, free_reach = need[row], 0.0
         for k in range(length):
             wanted = (gain[k] - value) * reach[k]
             gain[k] = min(max(wanted, low[k]), high[k])
             reach[k] = reach[k] if (low[k] < wanted) & (wanted < high[k]) else 0.0
+            missing -= gain[k]
+            free_reach += reach[k]
+        # μ is rounded to the size of the prices, which 1/u magnifies. Left in, that is noise that no price can steer.
+        rounding = missing / free_reach if has_need and free_reach > 0.0 else 0.0
+        weight, total = count[row], demand[first:end]
+        for k in range(length):
+            gain[k] = min(max(gain[k] + rounding * reach[k], low[k]), high[k])
             total[k] += weight * gain[k]
         if len(schedules):
             for k in range(length):
@@ -81,8 +88,8 @@ def respond(
         if not has_need:
             for k in range(length):
                 diagonal[first + k] += weight * reach[k]
-        elif len(coupling):
-            add_coupling(reach, length, first, weight, coupling)
+        elif len(coupling) and free_reach > 0.0:
+            add_coupling(reach, length, first, weight / free_reach, coupling)
 
 
 def value_of_energy(
@@ -124,14 +131,13 @@ def value_of_energy(
 
 
 def add_coupling(reach: Floats, length: int, first: int, weight: float, coupling: Floats) -> None:
-    """Adds r_j·r_k / Σr, where r is 1/u in the periods that no limit holds and 0 in the others."""
-    total, start = 0.0, length
-    for k in range(length):
-        total += reach[k]
-        start = min(start, k if reach[k] > 0.0 else length)
+    """Adds weight·r_j·r_k, where r is 1/u in the periods that no limit holds and 0 in the others."""
+    start = 0
+    while reach[start] == 0.0:
+        start += 1
     source = reach[start:]
     for j in range(start + 1, length):
         if reach[j] > 0.0:
-            factor, target = weight * reach[j] / total, coupling[first + j, first + start :]
+            factor, target = weight * reach[j], coupling[first + j, first + start :]
             for k in range(j - start):
                 target[k] += factor * source[k]
