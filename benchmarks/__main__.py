@@ -7,14 +7,15 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import grid
-from benchmarks.bare import time_bare_round
+from benchmarks.bare import bare_rounds
 from benchmarks.cars import PERIODS, Cars, solve_centrally
-from benchmarks.timing import Timed, peak_bytes, time_command, time_runs
+from benchmarks.timing import Timed, median_seconds, operator_of, peak_bytes, time_command, time_run
 
 _GB = 1e9
 
@@ -49,7 +50,7 @@ class Size:
     @classmethod
     def measured(cls, folder: Path, cars: int, subregions: int) -> "Size":
         scenario = Cars.drawn(cars, subregions).write(folder / f"{cars}-{subregions}")
-        return cls(time_command(scenario), time_runs(scenario, [{}], repeats=5)[0], peak_bytes(scenario) / _GB)
+        return cls(time_command(scenario), time_run(scenario), peak_bytes(scenario) / _GB)
 
 
 def _growth(what: str, small: Size, large: Size) -> Iterator[Figure]:
@@ -69,8 +70,8 @@ def _price_error(timed: Timed, prices: object) -> str:
 
 def fleet(folder: Path) -> Iterator[Figure]:
     cars = Cars.drawn(10_000)
-    central_s, prices = solve_centrally(cars)
-    (run,) = time_runs(cars.write(folder / "central"), [{}])
+    central_s, prices = min((solve_centrally(cars) for _ in range(2)), key=lambda solved: solved[0])
+    run = time_run(cars.write(folder / "central"))
     basis = f"{run.seconds:.3f} s in {run.result.rounds} rounds, beside {central_s:.1f} s"
     basis += f"; prices differ by {_price_error(run, prices)}, relative"
     yield Figure("10,000 cars, times faster than the central program", central_s / run.seconds, basis, at_least=30)
@@ -91,11 +92,11 @@ def subregions(folder: Path) -> Iterator[Figure]:
 
 def one_round(folder: Path) -> Iterator[Figure]:
     """Runs that are cut off after more and after fewer rounds differ only by those rounds."""
-    scenario = Cars.drawn(10).write(folder / "trivial")
-    (whole,) = time_runs(scenario, [{}], repeats=1)
-    limits = 1, whole.result.rounds - 1
-    short, long = time_runs(scenario, [{"max_rounds": limit} for limit in limits], repeats=41)
-    seconds, bare_s = (long.seconds - short.seconds) / (limits[1] - limits[0]), time_bare_round(10, PERIODS, 200)
+    with operator_of(Cars.drawn(10).write(folder / "trivial")) as operator, bare_rounds(10, PERIODS) as bare_round:
+        most = operator.run().rounds - 1
+        short, long = (partial(operator.run, {"max_rounds": limit}) for limit in (1, most))
+        short_s, long_s, *bare = median_seconds([short, long, bare_round, bare_round, bare_round], repeats=100)
+    seconds, bare_s = (long_s - short_s) / (most - 1), min(bare)
     basis = f"{1000 * seconds:.1f} ms beside {1000 * bare_s:.1f} ms"
     yield Figure("A round with 10 subregions of one car, times a bare exchange", seconds / bare_s, basis, at_most=2)
 
@@ -130,7 +131,7 @@ def main(names: list[str]) -> int:
     print(f"The paper's example takes {time_command('paper').seconds:.1f} s from command to result.", flush=True)
     missed = False
     with tempfile.TemporaryDirectory() as folder:
-        for name in names or PARTS:
+        for name in dict.fromkeys(names or PARTS):
             for figure in PARTS[name](Path(folder)):
                 print(figure, flush=True)
                 missed |= not figure.met

@@ -3,8 +3,8 @@
 import asyncio
 import multiprocessing
 import socket
-import time
-from statistics import median
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import httpx
 import uvicorn
@@ -28,29 +28,29 @@ def _serve(listener: socket.socket) -> None:
     uvicorn.Server(uvicorn.Config(app, log_level="error", access_log=False)).run([listener])
 
 
-async def _time_rounds(ports: list[int], periods: int, rounds: int) -> float:
-    clients = [httpx.AsyncClient(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=120) for port in ports]
-    body, seconds = {"values": [period / 7 for period in range(periods)]}, []
-    for _ in range(rounds):
-        started = time.perf_counter()
-        for response in await asyncio.gather(*(client.post("/", json=body) for client in clients)):
-            Numbers.model_validate_json(response.content)
-        seconds.append(time.perf_counter() - started)
-    await asyncio.gather(*(client.aclose() for client in clients))
-    return median(seconds)
-
-
-def time_bare_round(services: int, periods: int, rounds: int) -> float:
-    """The median time of a round that sends each service a number for each period, and gets them back."""
+@contextmanager
+def bare_rounds(services: int, periods: int) -> Iterator[Callable[[], None]]:
+    """Yields a function that plays one round: it sends each service a number for each period, and gets them back."""
     listeners = [listen("127.0.0.1", 0) for _ in range(services)]
     context = multiprocessing.get_context("spawn")
     processes = [context.Process(target=_serve, args=(listener,), daemon=True) for listener in listeners]
+    urls = [f"http://127.0.0.1:{listener.getsockname()[1]}" for listener in listeners]
+    clients = [httpx.AsyncClient(base_url=url, trust_env=False, timeout=120) for url in urls]
+    body = {"values": [period / 7 for period in range(periods)]}
+
+    async def play() -> None:
+        for response in await asyncio.gather(*(client.post("/", json=body) for client in clients)):
+            Numbers.model_validate_json(response.content)
+
     for process in processes:
         process.start()
-    try:
-        return asyncio.run(_time_rounds([listener.getsockname()[1] for listener in listeners], periods, rounds))
-    finally:
-        for process, listener in zip(processes, listeners, strict=True):
-            process.kill()
-            process.join()
-            listener.close()
+    with asyncio.Runner() as runner:
+        try:
+            runner.run(play())
+            yield lambda: runner.run(play())
+        finally:
+            for client, process, listener in zip(clients, processes, listeners, strict=True):
+                runner.run(client.aclose())
+                process.kill()
+                process.join()
+                listener.close()

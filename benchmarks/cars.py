@@ -70,7 +70,7 @@ class Cars:
         return path
 
 
-def solve_centrally(cars: Cars, **tolerances: float) -> tuple[float, Floats]:
+def solve_centrally(cars: Cars) -> tuple[float, Floats]:
     """Seconds and prices of one sparse program with a variable for each period that a car is plugged in."""
     started, count = time.perf_counter(), len(cars.arrival)
     shares = (
@@ -90,7 +90,7 @@ def solve_centrally(cars: Cars, **tolerances: float) -> tuple[float, Floats]:
         == count * net,
     ]
     problem = cp.Problem(cp.Minimize(1000 * (discomfort + cost)), constraints)
-    problem.solve(solver=cp.CLARABEL, **tolerances)
+    problem.solve(solver=cp.CLARABEL)
     if problem.status != cp.OPTIMAL:
         raise RuntimeError(f"the central program ended as {problem.status}")
     return time.perf_counter() - started, INTERCEPT + cars.slope * count * net.value

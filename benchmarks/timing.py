@@ -5,14 +5,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
-from typing import Any
+from timeit import timeit
 
 import psutil
 
+from vppcast.clients import OperatorClient
 from vppcast.cluster.local import LocalCluster
 from vppcast.result import Result
 from vppcast.runner import started
@@ -54,14 +56,21 @@ def peak_bytes(scenario: Path) -> int:
     return peak
 
 
-def time_runs(scenario: Path | dict[str, Any], bodies: list[dict[str, Any]], repeats: int = 7) -> list[Timed]:
-    """For each body, the median time from `POST /v1/runs` to its result."""
+def median_seconds(works: list[Callable[[], object]], repeats: int) -> list[float]:
+    """The works take turns, so that a machine whose speed drifts treats them alike."""
+    turns = [[timeit(work, number=1) for work in works] for _ in range(repeats)]
+    return [median(seconds) for seconds in zip(*turns, strict=True)]
+
+
+@contextmanager
+def operator_of(scenario: Path) -> Iterator[OperatorClient]:
     with started(scenario, False, {}) as cluster:
         assert isinstance(cluster, LocalCluster)
-        runs: list[list[Timed]] = [[] for _ in bodies]
-        for _ in range(repeats):
-            for body, timings in zip(bodies, runs, strict=True):
-                start = time.perf_counter()
-                result = cluster.operator.run(body)
-                timings.append(Timed(time.perf_counter() - start, result))
-    return [sorted(timings, key=lambda timed: timed.seconds)[repeats // 2] for timings in runs]
+        yield cluster.operator
+
+
+def time_run(scenario: Path, repeats: int = 5) -> Timed:
+    """From `POST /v1/runs` to the result, with the services already up."""
+    with operator_of(scenario) as operator:
+        result = operator.run()
+        return Timed(*median_seconds([operator.run], repeats), result)

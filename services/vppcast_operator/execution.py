@@ -27,6 +27,7 @@ class Execution:
         self.result, self._archive, self._links = accepted, archive, links
         self.rounds_stored = 0
         self._planning: asyncio.Task[Decision] | None = None
+        self._writing: asyncio.Future[object] = asyncio.gather()
         self._cancelled = False
         self._news = asyncio.Event()
         self._released: str | None = None
@@ -88,7 +89,13 @@ class Execution:
 
         async def plan() -> Decision:
             async with turn, asyncio.timeout(brief.spec.run_timeout_s):
-                return await coordinator.decide(self.result)
+                try:
+                    return await coordinator.decide(self.result)
+                except asyncio.CancelledError:
+                    self._writing.cancel()
+                    raise
+                finally:
+                    await self._writing
 
         self._planning = asyncio.create_task(plan())
         if self._cancelled:
@@ -114,6 +121,11 @@ class Execution:
         return self.result.model_copy(update={"status": status, "reason": reason, **more})
 
     async def _record(self, record: Round) -> None:
+        """A round is written while the next one is played."""
+        await self._writing
+        self._writing = asyncio.create_task(self._write(record))
+
+    async def _write(self, record: Round) -> None:
         await stored(self._archive.add_round, self.result.id, record)
         self.rounds_stored = record.round
         key = "preliminary_rounds" if record.preliminary else "rounds"

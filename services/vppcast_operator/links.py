@@ -5,6 +5,7 @@ import json
 import ssl
 from contextlib import aclosing
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import httpx
@@ -51,6 +52,7 @@ class _Answer:
 class HttpLink:
     def __init__(self, party: str, url: str, tokens: TokenFile, ca_file: Path | None = None) -> None:
         self.party, self._url, self._tokens = party, url.rstrip("/"), tokens
+        self._address = cache(lambda path: httpx.URL(url.rstrip("/") + path))
         # A pool for each party, since one pool slows down as its connections grow. No proxy sits between parties.
         # A client on top would only add cookies and redirects, and their time to each round.
         self._pool = httpx.AsyncHTTPTransport(verify=trust_for(url, ca_file), trust_env=False)
@@ -105,7 +107,7 @@ class HttpLink:
             "accept-encoding": "identity",
             RUN_HEADER: run,
         }
-        request = httpx.Request(method, self._url + path, content=body, headers=headers)
+        request = httpx.Request(method, self._address(path), content=body, headers=headers)
         try:
             async with aclosing(await self._pool.handle_async_request(request)) as response:
                 # Raw and counted, as another company's server could otherwise fill this one's memory.

@@ -48,9 +48,7 @@ def _show(clearing: "ClearingAround", bus: int) -> None:
 
     assert clearing.dispatch and clearing.flows
     out, dispatch, flows = console(), clearing.dispatch, clearing.flows
-    out.print(
-        f"Cleared at {clearing.cost_per_h:,.2f} an hour. Bus {bus} pays {clearing.price_per_kwh:.6g} per kWh."
-    )
+    out.print(f"Cleared at {clearing.cost_per_h:,.2f} an hour. Bus {bus} pays {clearing.price_per_kwh:.6g} per kWh.")
     out.print(f"Near this net demand x, in kW, it is {clearing.intercept:.6g} + {clearing.slope:.6g}·x.")
     rows = np.argsort(-dispatch.output_kw, kind="stable")[:_MOST_ROWS]
     generators = (

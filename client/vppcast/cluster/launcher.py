@@ -26,9 +26,6 @@ from vppcast_dso.app import create_dso
 from vppcast_operator.app import create_operator
 from vppcast_operator.peers import Peers
 
-# How many rounds a run is taken to need, in judging whether its aggregators will want the compiled kernel.
-_LIKELY_ROUNDS = 4
-
 
 def _end_with_launcher() -> None:
     parent = multiprocessing.parent_process()
@@ -50,7 +47,8 @@ def _serve(role: str, name: str, folder: Path, listener: socket.socket, peers: d
 
 
 def _launch(root: Path, subregions: list[str], cells: int, processes: list[multiprocessing.Process]) -> dict[str, Any]:
-    if _LIKELY_ROUNDS * cells > engine.INTERPRETED_CELLS:
+    # Loaded once here, the compiled kernel serves every aggregator.
+    if cells > engine.INTERPRETED_CELLS:
         engine.compiled()
     gc.freeze()
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")

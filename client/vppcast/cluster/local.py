@@ -13,6 +13,8 @@ from vppcast_core.results import RunCurves
 from vppcast_core.tokens import TokenFile
 
 _UPLOADS_AT_ONCE = 4
+# How often a run is taken to work out each consumer's response.
+_LIKELY_RESPONSES = {"newton": 4, "algorithm1": 20}
 
 
 class LocalCluster:
@@ -20,7 +22,7 @@ class LocalCluster:
         folder = launcher.folder / "operator"
         folder.mkdir(mode=0o700)
         (folder / "configuration").write_bytes(pack(scenario.spec))
-        addresses = launcher.launch(list(scenario.holdings), _most_cells(scenario))
+        addresses = launcher.launch(list(scenario.holdings), _likely_cells(scenario))
         self.operator_url, self.operator_token = addresses["operator"]["url"], _owner_token(folder)
         self.operator = OperatorClient(self.operator_url, self.operator_token)
         self._operator = Connection(self.operator_url, self.operator_token)
@@ -62,11 +64,11 @@ def _connect(address: dict[str, str]) -> Connection:
     return Connection(address["url"], _owner_token(Path(address["token_file"]).parent))
 
 
-def _most_cells(scenario: Scenario) -> int:
+def _likely_cells(scenario: Scenario) -> int:
     """Consumers alike stay one row, unless each has a prediction of its own."""
     rows = []
     for subregion in scenario.spec.subregions:
         table, renewables = scenario.holdings[subregion.name].as_table(), subregion.renewables
         shared = renewables.forecast_kw is not None or renewables.history or not scenario.spec.simulate
         rows.append(len(table.ids) if shared else int(table.count.sum()))
-    return max(rows) * scenario.spec.clock().periods
+    return sum(rows) * scenario.spec.clock().periods * _LIKELY_RESPONSES[scenario.spec.method]

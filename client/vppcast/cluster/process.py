@@ -28,7 +28,7 @@ class Launcher:
         return self
 
     def launch(self, subregions: list[str], cells: int) -> dict[str, Any]:
-        """Returns each party's address. `cells` is the largest subregion's consumers times periods."""
+        """Returns each party's address. `cells` is the work that the consumers' kernel is likely to get."""
         assert self._process.stdin and self._process.stdout
         self._launched = True
         with suppress(BrokenPipeError):

@@ -1,14 +1,16 @@
 """Runs the kernel: in plain Python while the work is small, and compiled, on all cores, once it is not.
 
 Loading numba takes longer than a small run does, and compiling for the first time takes seconds.
-Both ways run the same source and give the same bits.
+Both ways run the same source.
 """
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
 from vppcast_aggregator.fleet import kernel
@@ -19,6 +21,17 @@ _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else o
 _compiling = threading.Lock()
 _cells_so_far = 0
 T = TypeVar("T")
+
+
+@contextmanager
+def _one_process_at_a_time() -> Iterator[None]:
+    """Of many aggregators on one machine, the first compiles and the rest load its work, within a round's deadline."""
+    with Path(kernel.__file__).open("rb") as source:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            fcntl.flock(source, fcntl.LOCK_EX)
+        yield
 
 
 @cache
@@ -34,7 +47,8 @@ def _compile() -> Callable[..., None]:
     signature = numba.void(*inputs, vector, vector, matrix, matrix)
     compiled: Callable[..., None]
     try:
-        compiled = numba.njit(signature, nogil=True, error_model="numpy", cache=True)(kernel.respond)
+        with _one_process_at_a_time():
+            compiled = numba.njit(signature, nogil=True, error_model="numpy", cache=True)(kernel.respond)
     except RuntimeError:  # No folder is writable, as in a read-only container.
         compiled = numba.njit(signature, nogil=True, error_model="numpy")(kernel.respond)
     return compiled
