@@ -1,6 +1,5 @@
-"""Times the DSO's clearing beside PYPOWER's. `python -m benchmarks.grid [CASE]` prints the figures."""
+"""Times the DSO's clearing beside PYPOWER's."""
 
-import sys
 import time
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -94,29 +93,3 @@ def measure_reclearing(case: Path, bus: int, net_demands_kw: tuple[float, ...] =
 def daily_load_scales(periods: int = 96) -> list[float]:
     """A load between 70% and 100% of the case's, different in every period."""
     return [0.85 - 0.15 * float(np.cos(2 * np.pi * (period - 14.3) / periods)) for period in range(periods)]
-
-
-def time_day(case: Path, bus: int, periods: int = 96) -> float:
-    """Seconds for the grid's part of a run, from reading the case: three growing windows and a cost a period."""
-    start = time.perf_counter()
-    market = GridMarket(read_case(case.read_text(errors="replace"), case.name), bus)
-    for reach_kw in (5_000.0, 20_000.0, 50_000.0):
-        for load_scale in daily_load_scales(periods):
-            market.curve(-reach_kw, reach_kw, load_scale)
-    for load_scale in daily_load_scales(periods):
-        market.cost_per_h(12_000.0, load_scale)
-    return time.perf_counter() - start
-
-
-def main() -> None:
-    case = Path(sys.argv[1]) if sys.argv[1:] else matpower_case()
-    bus = busiest_bus(case)
-    again, day_seconds = measure_reclearing(case, bus), time_day(case, bus)
-    print(f"{case.name}, bus {bus}; PYPOWER takes {again.peer_seconds:.2f} s a clearing")
-    print(f"clearing again: {again.seconds * 1000:.1f} ms, {again.ratio:.0f} times faster")
-    print(f"largest relative difference: cost {again.cost_error:.0e}, price {again.price_error:.0e}")
-    print(f"96 periods: {day_seconds:.1f} s, {96 * again.peer_seconds / day_seconds:.0f} times faster")
-
-
-if __name__ == "__main__":
-    main()

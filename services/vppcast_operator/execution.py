@@ -27,7 +27,7 @@ class Execution:
         self.result, self._archive, self._links = accepted, archive, links
         self.rounds_stored = 0
         self._planning: asyncio.Task[Decision] | None = None
-        self._writing: asyncio.Future[object] = asyncio.gather()
+        self._writing: asyncio.Task[None] | None = None
         self._cancelled = False
         self._news = asyncio.Event()
         self._released: str | None = None
@@ -92,10 +92,11 @@ class Execution:
                 try:
                     return await coordinator.decide(self.result)
                 except asyncio.CancelledError:
-                    self._writing.cancel()
+                    if self._writing:
+                        self._writing.cancel()
                     raise
                 finally:
-                    await self._writing
+                    await self._written()
 
         self._planning = asyncio.create_task(plan())
         if self._cancelled:
@@ -122,8 +123,12 @@ class Execution:
 
     async def _record(self, record: Round) -> None:
         """A round is written while the next one is played."""
-        await self._writing
+        await self._written()
         self._writing = asyncio.create_task(self._write(record))
+
+    async def _written(self) -> None:
+        if self._writing:
+            await self._writing
 
     async def _write(self, record: Round) -> None:
         await stored(self._archive.add_round, self.result.id, record)

@@ -32,7 +32,8 @@ def _drift(random: np.random.RandomState, hours: float) -> Floats:
 
 
 def _share(level: Floats) -> Floats:
-    return 1 / (1 + np.exp(-level))
+    values: Floats = 1 / (1 + np.exp(-level))
+    return values
 
 
 def _bump(hour: float, width: float) -> Floats:
