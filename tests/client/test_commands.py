@@ -74,6 +74,17 @@ def test_clear_gives_cost_and_price_or_says_why_not(command, tmp_path):
     assert "bus 7" in command("clear", "grid.m", "--bus", 7, status=2).stderr
 
 
+@pytest.mark.parametrize(("limit", "status"), [("-Sn", 0), ("-n", 1)])
+def test_a_low_limit_on_open_files_is_raised_or_else_named(tmp_path, limit, status):
+    scenario = paper(1)
+    scenario["subregions"] = [{**scenario["subregions"][0], "name": number} for number in range(12)]
+    run = [sys.executable, "-m", "vppcast", "run", written(tmp_path, scenario)]
+    limited = ["sh", "-c", f'ulimit {limit} 24 && exec "$@"', "sh", *run]
+    done = subprocess.run(limited, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, "open files" in done.stderr) == (status, bool(status))
+    assert "Traceback" not in done.stderr
+
+
 def marked_processes(mark):
     found = [
         process for process in psutil.process_iter(["environ"]) if mark in (process.info["environ"] or {}).values()

@@ -18,6 +18,7 @@ from typing import Any
 from vppcast_aggregator.app import create_aggregator
 from vppcast_aggregator.fleet import engine
 from vppcast_core.binary import unpack
+from vppcast_core.errors import VppcastError
 from vppcast_core.logs import log_as
 from vppcast_core.settings import Settings
 from vppcast_core.spec import RunSpec
@@ -59,8 +60,9 @@ def _launch(root: Path, subregions: list[str], cells: int, processes: list[multi
         link = {} if role == "operator" else {"token_file": str(settings.link_tokens().path)}
         # The socket listens from now on, so a request simply waits until its party is up.
         with listen("127.0.0.1", 0) as listener:
-            processes.append(context.Process(target=_serve, args=(role, name, folder, listener, peers), daemon=True))
-            processes[-1].start()
+            process = context.Process(target=_serve, args=(role, name, folder, listener, peers), daemon=True)
+            process.start()
+            processes.append(process)
             return {"url": f"http://127.0.0.1:{listener.getsockname()[1]}", **link}
 
     peers = {
@@ -81,6 +83,8 @@ def main() -> None:
             sys.stdin.read()
     except BrokenPipeError:
         pass  # The client has gone.
+    except (OSError, VppcastError) as error:
+        print(f"cannot start party {len(processes) + 1}: {error}", file=sys.stderr)
     finally:
         for process in processes:
             process.kill()

@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from vppcast_core.errors import VppcastError
+from vppcast_core.open_files import allow_many_open_files
 
 
 class Launcher:
     def __enter__(self) -> Self:
+        self._most_files = allow_many_open_files()
         self.folder = Path(tempfile.mkdtemp(prefix="vppcast-"))
         self._launched = False
         self._process = subprocess.Popen(
@@ -30,6 +32,12 @@ class Launcher:
     def launch(self, subregions: list[str], cells: int) -> dict[str, Any]:
         """Returns each party's address. `cells` is the work that the consumers' kernel is likely to get."""
         assert self._process.stdin and self._process.stdout
+        # The operator inherits two pipes for each party, and opens a connection to it.
+        if (files := 3 * len(subregions) + 48) > self._most_files:
+            raise VppcastError(
+                f"{len(subregions)} subregions need {files} open files, but this system allows {self._most_files}; "
+                "raise 'ulimit -n', or use --in-process"
+            )
         self._launched = True
         with suppress(BrokenPipeError):
             self._process.stdin.write(json.dumps({"subregions": subregions, "cells": cells}).encode() + b"\n")

@@ -11,6 +11,7 @@ from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
 
 from vppcast_core.errors import InputError
+from vppcast_core.open_files import allow_many_open_files
 from vppcast_core.web.app import announce_stop
 
 
@@ -59,6 +60,7 @@ def serve(app: FastAPI, listener: socket.socket, tls_cert: Path | None = None, t
     # uvicorn raises the signal again once it has stopped; a clean stop should exit with 0.
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, server.handle_exit)
+    allow_many_open_files()
     gc.freeze()
     # The matrices are small, and idle BLAS threads would spin on cores that other parties need.
     with threadpool_limits(1):
