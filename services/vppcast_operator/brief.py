@@ -146,14 +146,16 @@ class _Reader:
                 raise InputError("renewables.precision 1 would cost without limit; lower it, or set prediction_cost: 0")
         if given is None:
             return outlook
-        if predictions_form(given) == "<series>":
+        # In a single period, several numbers can only be one for each consumer.
+        listed = isinstance(given, list) and (not given or self._clock.periods == 1 < len(given))
+        if predictions_form(given) == "<series>" and not listed:
             shared_kw = per_period(cast(Series, given), self._clock, "renewables.predictions_kw")
             return outlook.model_copy(update={"shared_prediction_kw": shared_kw})
         each = cast(list[Series], given)
         if len(each) * self._clock.periods > MAX_CELLS:
             raise InputError(f"renewables.predictions_kw has more than {MAX_CELLS:,} values; split the subregion")
         rows = [self._series(row, f"predictions_kw (item {number + 1})") for number, row in enumerate(each)]
-        return outlook.model_copy(update={"predictions_kw": np.array(rows)})
+        return outlook.model_copy(update={"predictions_kw": np.array(rows).reshape(-1, self._clock.periods)})
 
     def _with_output(self, outlook: Outlook) -> Outlook:
         """Draws real output where it is not given, and there is a variance to draw it with."""

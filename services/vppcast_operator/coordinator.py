@@ -12,7 +12,7 @@ from vppcast_core.results import Round, RunResult, SubregionResult
 from vppcast_operator.brief import Brief
 from vppcast_operator.market_view import MarketView
 from vppcast_operator.methods import algorithm1, newton
-from vppcast_operator.outcomes import Agreement, UnplannableError
+from vppcast_operator.outcomes import Agreement, NoPlanError, UnplannableError
 from vppcast_operator.predictions import Sale, provide
 from vppcast_operator.rounds import Rounds
 from vppcast_operator.settlement import settle
@@ -44,17 +44,10 @@ class Coordinator:
     async def decide(self, accepted: RunResult) -> Decision:
         """Raises NoPlanError, PartyError or InputError if there is no plan."""
         await together({"aggregators": self._open(), "market": self.market.open()})
-        slope, preliminary_rounds = None, None
-        if any(outlook.expected_kw is None for outlook in self._brief.outlooks):
-            total_kw = np.zeros(self._brief.clock.periods)
-            if not all(curve.complete for curve in self.market.curves):
-                await self._plan(None, preliminary=True)
-                total_kw, preliminary_rounds = self.rounds.net_demands_kw.sum(axis=0), self.rounds.count
-            _, slope = await self.market.segments(total_kw)
+        for_sale = any(outlook.expected_kw is None for outlook in self._brief.outlooks)
+        slope = await self._slope() if for_sale else None
         sales, agreement = await self._plan(slope, preliminary=False)
-        result = await self._result(
-            accepted.model_copy(update={"preliminary_rounds": preliminary_rounds}), sales, agreement
-        )
+        result = await self._result(accepted, sales, agreement)
         actual_kw = {item.name: item.actual_kw for item in self._brief.outlooks if item.actual_kw is not None}
         if len(actual_kw) == len(self._links):
             result = result.model_copy(update={"settlement": await settle(result, actual_kw, self.market)})
@@ -74,6 +67,21 @@ class Coordinator:
         )
         if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
             raise UnplannableError(unplannable)
+
+    async def _slope(self) -> Floats:
+        """The α that predictions are bought for: on a grid, the slope at a plan made without them."""
+        total_kw, imbalance_kw = np.zeros(self._brief.clock.periods), 0.0
+        if not all(curve.is_line for curve in self.market.curves):
+            try:
+                _, agreement = await self._plan(None, preliminary=True)
+            except NoPlanError as error:
+                if error.status == "infeasible":
+                    # Predicted output may yet make demand fit, which only the plan itself can show.
+                    return np.zeros_like(total_kw)
+                raise NoPlanError(error.status, f"The preliminary plan, without predictions, failed. {error}") from None
+            total_kw, imbalance_kw = self.rounds.net_demands_kw.sum(axis=0), agreement.imbalance_kw
+        _, slope = await self.market.segments(total_kw, imbalance_kw)
+        return slope
 
     async def _plan(self, slope: Floats | None, preliminary: bool) -> tuple[dict[str, Sale], Agreement]:
         spec = self._brief.spec
@@ -108,6 +116,7 @@ class Coordinator:
                 "status": "degraded" if rounds.held else "converged",
                 "reason": f"The rest converged around a last reply: {silences}" if rounds.held else None,
                 "rounds": rounds.count - rounds.preliminary_count,
+                "preliminary_rounds": rounds.preliminary_count or None,
                 "simulated": any(item.drawn for item in outlooks) or any(sale.drawn for sale in sales.values()),
                 "price_per_kwh": cleared.price_per_kwh.tolist(),
                 "net_demand_kw": total_kw.tolist(),

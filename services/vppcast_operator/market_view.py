@@ -37,9 +37,9 @@ class MarketView:
             self.curves[period] = curve
         return True
 
-    async def segments(self, net_demand_kw: Floats) -> tuple[Floats, Floats]:
+    async def segments(self, net_demand_kw: Floats, imbalance_kw: float = 0.0) -> tuple[Floats, Floats]:
         """β0 and α at these net demands; on a jump, those just to its right."""
-        nudged_kw = net_demand_kw + self._brief.spec.tolerance_kw
+        nudged_kw = net_demand_kw + _blur_kw(net_demand_kw, imbalance_kw)
         await self.cover(nudged_kw)
         intercept, slope = np.array([curve.segment_at(kw) for curve, kw in zip(self.curves, nudged_kw, strict=True)]).T
         return intercept, slope
@@ -52,7 +52,7 @@ class MarketView:
             planned_at_s=brief.planned_at_s,
             net_demand_kw=net_demand_kw,
             planned_price_per_kwh=planned_prices,
-            tolerance_kw=imbalance_kw + 1e-6 + 1e-9 * float(np.abs(net_demand_kw).max()),
+            tolerance_kw=_blur_kw(net_demand_kw, imbalance_kw),
         )
         # Unlike the curves this is not sent in parts, and a DSO that has restarted must solve every period again.
         cleared = await self._dso.send(protocol.CLEAR, message, 4 * brief.spec.round_timeout_s)
@@ -87,3 +87,8 @@ class MarketView:
             if not done < len(curves) <= len(periods):
                 raise PartyError(self._dso.party, "sent the wrong number of price curves")
         return curves
+
+
+def _blur_kw(net_demand_kw: Floats, imbalance_kw: float) -> float:
+    """How far from a jump a total that belongs on it may lie."""
+    return imbalance_kw + 1e-6 + 1e-9 * float(np.abs(net_demand_kw).max())

@@ -49,6 +49,11 @@ class PriceCurve(Model):
         )
 
     @property
+    def is_line(self) -> bool:
+        """A grid's curve never is: even with one segment, it has two ends."""
+        return self.complete and self.slope_below is not None and self.slope_below == self.slope_above
+
+    @property
     def least_kw(self) -> float:
         """The export end, if it is in view."""
         return float(self.net_demand_kw[0]) if self.slope_below is None else -np.inf
@@ -92,7 +97,10 @@ class PriceCurve(Model):
         jumps = near[1:] & (np.diff(self.net_demand_kw) == 0)
         span = [price, *self.price_per_kwh[:-1][jumps], *self.price_per_kwh[1:][jumps]]
         if near[0] and self.slope_below is None:
-            span += [self.curtailment_price, self.price_per_kwh[0]]
+            span.append(self.price_per_kwh[0])
+        if net_demand_kw <= self.least_kw + tolerance_kw:
+            # A plan is below the curtailment price only where, with all output curtailed, demand had to be drawn up.
+            span.append(-np.inf)
         if near[-1] and self.slope_above is None:
             span.append(np.inf)
         return price if planned_price is None else float(np.clip(planned_price, min(span), max(span)))

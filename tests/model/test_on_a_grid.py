@@ -86,3 +86,45 @@ def test_algorithm_1_says_that_it_cycles_across_a_jump(run):
     result = run({"consumers": homes(0.22)}, method="algorithm1")
     assert result.status == "diverged"
     assert "jump" in result.reason
+
+
+def test_algorithm_1_takes_the_segment_at_its_total_however_coarse_its_tolerance(run):
+    result = run({"consumers": homes(0.149)}, method="algorithm1", tolerance_kw=20)
+    assert (result.price_per_kwh, result.net_demand_kw) == ([pytest.approx(0.05)], [pytest.approx(990)])
+
+
+# One generator that must give 1 to 3 MW, so that the curve is one segment, of slope 1e-5, from 800 to 2,800 kW.
+MUST_RUN = {
+    "load_mw": [0.2, 0],
+    "lines": [{"from": 0, "to": 1, "x": 0.1, "limit": 5}],
+    "generators": [{"bus": 0, "min": 1, "max": 3, "c1": 50, "c2": 5}],
+}
+
+
+def test_with_all_output_curtailed_the_price_falls_until_demand_takes_what_the_grid_must_deliver(run):
+    renewables = {"forecast_kw": [0, 100], "actual_kw": [50, 70]}
+    result = run({"renewables": renewables, "consumers": homes(0.05)}, MUST_RUN, periods=2)
+    assert result.net_demand_kw == pytest.approx([800, 800])
+    assert result.price_per_kwh == pytest.approx([0.05 - 0.1 * 0.8] * 2)
+    assert result.settlement.price_per_kwh == pytest.approx(result.price_per_kwh)
+    assert result.settlement.curtailed_kw == pytest.approx([50, 70], abs=1e-4)
+
+
+def test_a_curve_of_one_segment_has_a_preliminary_plan_too(run):
+    renewables = {"mean_kw": [100, 3000], "variance_kw2": 900, "predictions_kw": [120, 3100]}
+    result = run({"renewables": renewables, "consumers": homes(0.25)}, MUST_RUN, periods=2)
+    assert result.preliminary_rounds >= 1
+    assert result.subregions["only"].precision == [1, 0]
+
+
+def test_predicted_output_can_make_demand_fit_where_the_preliminary_plan_did_not(run):
+    renewables = {"mean_kw": 0, "precision": 0.5, "predictions_kw": 500}
+    result = run({"renewables": renewables, "fixed_demand_kw": 3000, "consumers": homes(0.05)}, MUST_RUN)
+    assert (result.price_per_kwh, result.net_demand_kw) == ([pytest.approx(0.077)], [pytest.approx(2500)])
+
+
+def test_a_preliminary_plan_that_diverges_is_named(run):
+    renewables = {"mean_kw": 0, "variance_kw2": 900, "predictions_kw": 500}
+    result = run({"renewables": renewables, "consumers": homes(0.22)}, method="algorithm1")
+    assert (result.status, result.rounds) == ("diverged", 0)
+    assert "preliminary plan" in result.reason

@@ -195,3 +195,25 @@ def test_a_seed_fixes_the_draws():
     assert first.simulated
     assert first.subregions == again.subregions != other.subregions
     assert not plan(paper(300, OUTPUT)).simulated
+
+
+def test_in_a_single_period_a_list_of_numbers_is_one_prediction_for_each_consumer():
+    numbers = [[290.0, 330.0], [520.0, 470.0], [380.0, 440.0]]
+    flat = plan(paper(2, numbers, prediction_cost=0))
+    nested = plan(paper(2, [[[kw] for kw in row] for row in numbers], prediction_cost=0))
+    assert by_subregion(flat, "expected_renewables_kw").ravel() == pytest.approx([310, 495, 410])
+    assert schedules(flat, "north") == pytest.approx(schedules(nested, "north"))
+
+
+def test_a_subregion_without_consumers_may_list_no_predictions():
+    scenario = paper(predictions=[[], 520.0, 380.0], periods=2)
+    scenario["subregions"][0]["consumers"] = []
+    north = plan(scenario).subregions["north"]
+    assert (north.precision, north.expected_renewables_kw) == ([0, 0], [300, 300])
+
+
+def test_algorithm_1_does_not_blame_c1_for_a_tolerance_below_rounding():
+    scenario = paper(30_000, [3.3] * 3, method="algorithm1", tolerance_kw=1e-16)
+    del scenario["subregions"][2]
+    result = plan(scenario)
+    assert result.status == "converged" or "tolerance_kw" in result.reason

@@ -63,7 +63,9 @@ class Alike:
         first = next(iter(fleets.values()))
         consumers = int(first.count.sum())
         for name, fleet in fleets.items():
-            if not consumers or fleet.count.sum() != consumers:
+            if not fleet.count.sum():
+                refuse(f"{name}: it has no consumers")
+            if fleet.count.sum() != consumers:
                 refuse(f"{name}: it has {fleet.count.sum():,.0f} consumers, and the first subregion {consumers:,}")
             if not np.isnan(fleet.need).all():
                 refuse(f"{name}: a consumer has energy_kwh")

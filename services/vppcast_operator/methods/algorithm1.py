@@ -10,6 +10,7 @@ from vppcast_operator.rounds import Rounds
 
 # A converging run need not shrink every round, so only this many without a new low count as divergence.
 PATIENCE = 20
+_ROUNDING = 1e-11
 _REMEDY = "Use method: newton, which reaches the same equilibrium without that limit."
 
 
@@ -34,21 +35,23 @@ async def coordinate(rounds: Rounds, market: MarketView, expected_kw: Floats) ->
         stalled, kinks = (0, 0) if move_kw < lowest_kw or last_kw is None else (stalled + 1, kinks + crossed)
         if stalled >= PATIENCE:
             await _refuse_beyond_grid(rounds, market, expected_kw, total_kw)
-            raise NoPlanError("diverged", _why_unsettled(kinks > 1, len(rounds.names), move_kw))
+            raise NoPlanError("diverged", _why_unsettled(kinks > 1, net_kw, move_kw))
         (intercept, slope), last_kw, lowest_kw = segment, net_kw, min(lowest_kw, move_kw)
         signals = intercept + slope * (total_kw - net_kw)
     raise too_slow(spec.max_rounds, move_kw, "Raise max_rounds, or use method: newton, which needs far fewer.")
 
 
-def _why_unsettled(across_kink: bool, subregions: int, move_kw: float) -> str:
+def _why_unsettled(across_kink: bool, net_kw: Floats, move_kw: float) -> str:
     symptom = f"Algorithm 1 cannot settle: after {PATIENCE} rounds of no progress, demand swings by {move_kw:,.6g} kW."
+    if move_kw <= _ROUNDING * np.abs(net_kw).max():
+        return f"{symptom} That is only rounding; raise tolerance_kw above it."
     if across_kink:
         cause = (
             "The total keeps crossing a kink or jump in the grid's price curve, and the algorithm assumes one segment."
         )
     else:
         cause = (
-            f"Condition C1, (L − 2)·I·α < u, does not hold: the consumers of these {subregions} subregions together "
+            f"Condition C1, (L − 2)·I·α < u, does not hold: the consumers of these {len(net_kw)} subregions together "
             "move the price so much that each round overshoots the last."
         )
     return f"{symptom} {cause} {_REMEDY}"
