@@ -50,7 +50,10 @@ class Coordinator:
         result = await self._result(accepted, sales, agreement)
         actual_kw = {item.name: item.actual_kw for item in self._brief.outlooks if item.actual_kw is not None}
         if len(actual_kw) == len(self._links):
-            result = result.model_copy(update={"settlement": await settle(result, actual_kw, self.market)})
+            settlement = await settle(result, actual_kw, self.market)
+            # The curves are kept for the report, which draws the settled point on them.
+            await self.market.cover(np.array(settlement.net_demand_kw))
+            result = result.model_copy(update={"settlement": settlement})
         return Decision(result=result, commits=self.rounds.signals)
 
     async def _open(self) -> None:

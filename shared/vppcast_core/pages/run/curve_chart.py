@@ -29,7 +29,7 @@ def curve_chart(plan: Plan, clock: Clock, curves: Sequence[PriceCurve]) -> Chart
     if clock.periods == 1:
         text += f" The plan clears at {amount(plan.planned.net_demand_kw[0])} kW and {amount(prices[0])} per kWh."
     if not all(curves[period].complete for period in chosen):
-        beyond = ", so a settled point may lie beyond it" if plan.settled else ""
+        beyond = ", so a point settled later may lie beyond it" if plan.settled else ""
         text += f" Only the part that the plan needed is drawn{beyond}."
     if any(_has_jump(panel.traces[0]) for panel in panels):
         text += " An upright stretch is a jump in price or a limit of the grid: there, the VPP's demand sets the price."
