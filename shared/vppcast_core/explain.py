@@ -17,6 +17,7 @@ _REWORDED = {
     "int_type": "must be a whole number",
     "bool_type": "must be true or false",
     "string_type": "must be text; put it in quotes",
+    "list_type": "must be a list",
     "model_type": "must be a mapping of keys to values",
     "model_attributes_type": "must be a mapping of keys to values",
 }
@@ -41,7 +42,9 @@ def _sentence(error: Mapping[str, Any], model: Any, data: Any, place: str) -> st
     steps = [step for step in error["loc"] if not (str(step).startswith("<") and str(step).endswith(">"))]
     owners, key = _locate(steps, data)
     message = str(error["msg"])
-    if error["type"] == "extra_forbidden":
+    if error["type"] == "extra_forbidden" and str(steps[-1]).isdecimal() and error.get("input") is None:
+        text = "stands after a comma, where a key belongs; write numbers as in 1234.5"
+    elif error["type"] == "extra_forbidden":
         known = _keys_at(model, steps[:-1])
         near = get_close_matches(str(steps[-1]).lower(), known, n=2)
         text = "is not a known key; " + (f"did you mean {' or '.join(near)}?" if near else f"use {', '.join(known)}")

@@ -1,6 +1,7 @@
 """Dates and time stamps in scenarios and requests. Only ISO 8601 is read: a bare number is never a time."""
 
-from datetime import date, datetime, time
+import re
+from datetime import date, datetime, time, timedelta
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
@@ -12,8 +13,9 @@ def _stamp(value: Any) -> datetime:
     if isinstance(value, date):
         return datetime.combine(value, time())
     try:
-        return datetime.fromisoformat(value.strip().upper())
-    except (AttributeError, TypeError, ValueError):
+        text, is_late = re.subn(r"(?<=\d\d[ T])24(?=:00(:00)?($|[-+Z]))", "00", value.strip().upper())
+        return datetime.fromisoformat(text) + timedelta(days=is_late)
+    except (AttributeError, TypeError, ValueError, OverflowError):
         raise ValueError("must be a time stamp such as 2026-06-15 17:30 or 2026-06-15T17:30+02:00") from None
 
 

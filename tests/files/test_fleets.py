@@ -120,3 +120,41 @@ def test_the_repeated_hour_gives_the_stay_that_is_certain(fleet):
 def test_a_fault_is_named(fleet, lines, message):
     with pytest.raises(InputError, match=rf"data0\.csv.*{message}"):
         fleet(lines)
+
+
+STAY = {"arrival": "In", "departure": "Out", "energy_kwh": "Energy"}
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "names"),
+    [
+        ("In,In Time Zone,Out,Out Time Zone,Energy", "2026-06-15 08:30,PDT,2026-06-16 05:00,UTC,30", {}),
+        ("timezone,In,Out,Energy", "Europe/London,2026-06-15 16:30,2026-06-16 06:00,30", {}),
+        ("In,Out,timezone,Energy", "2026-06-15 15:30 GMT,2026-06-16 05:00 GMT,Asia/Tokyo,30", {}),
+        ("Date,In,Out,Energy", "2026-06-15,17:30,07:00,30", {"arrival": ["Date", "In"], "departure": ["Date", "Out"]}),
+        ("In,Out,Energy,Unit", "2026-06-15 17:30,2026-06-16 07:00,30000,Wh", {}),
+        ("In,Out,consumedWh", "2026-06-15 17:30,2026-06-16 07:00,30000", {"energy_kwh": "consumedWh"}),
+        ("In,Out,WhDelivered", "2026-06-15 17:30,2026-06-16 07:00,30000", {"energy_kwh": "WhDelivered"}),
+        ("In,Out,totalkWh", "2026-06-15 17:30,2026-06-16 07:00,30", {"energy_kwh": "totalkWh"}),
+    ],
+)
+def test_zones_dates_and_units_in_other_columns(fleet, header, row, names):
+    assert columns(fleet([header, row], columns=STAY | names)) == {
+        "arrival": [at("2026-06-15T17:30+02:00")],
+        "departure": [at("2026-06-16T07:00+02:00")],
+        "energy_kwh": [30],
+    }
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "message"),
+    [
+        ("In,Time,Out,Energy", ["2026-06-15,17:30,2026-06-16,30"], r"arrival: \['In', 'Time'\]"),
+        ("In,Out,Energy,Unit", ["{0},{0},3,kWh", "{0},{0},3000,Wh"], "one unit"),
+        ("In,Out,Energy,tz", ["{0},{0},3,Europe/Rome", "{0},{0},3,Asia/Tokyo"], "several zones"),
+        ("In,Out,Energy,tz", ["{0},{0},3,UTC", "{0},{0},3,Moon"], "row 3.*'Moon'"),
+    ],
+)
+def test_a_column_that_would_change_the_reading_is_not_passed_over(fleet, header, rows, message):
+    with pytest.raises(InputError, match=message):
+        fleet([header, *(row.format("2026-06-15 17:30") for row in rows)], columns=STAY)

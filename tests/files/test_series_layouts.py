@@ -5,6 +5,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from vppcast_core.errors import InputError
+
 BERLIN = ZoneInfo("Europe/Berlin")
 HOUR = timedelta(hours=1)
 
@@ -24,6 +26,10 @@ def end(t):
 
 def utc(t):
     return t.astimezone(UTC)
+
+
+def helsinki(t):
+    return t.astimezone(ZoneInfo("Europe/Helsinki"))
 
 
 def german(value):
@@ -52,6 +58,9 @@ STAMPS = {
     "dots with seconds": lambda t: f"{t:%d-%m-%Y %H.%M.%S}",
     "french hours": lambda t: f"{t:%d/%m/%Y %Hh%M}",
     "month name": lambda t: f"{t:%b} {t.day}, {t.year} {t:%I:%M %p}",
+    "hour alone with a zone": lambda t: f"{t:%m/%d/%Y %I} {'ap'[t.hour // 12]}.m. {t:%Z}",
+    "iso to the hour": lambda t: f"{t:%Y-%m-%dT%H%z}"[:-2],
+    "last second": lambda t: f"{utc(t):%F %H}:59:59Z",
     "hour alone": lambda t: f"{t:%B %d, %Y %I %p}",
     "short month name": lambda t: f"{t:%d-%b-%y %H:%M}".upper(),
     "joined month name": lambda t: f"{t:%d%b%Y:%H:%M:%S}",
@@ -100,6 +109,25 @@ LAYOUTS = {
     ),
     "zone column": ("Time Stamp,Time Zone,Wind (kW)", lambda t, v: f"{t:%m/%d/%Y %T,%Z},{v}"),
     "offset in header": ("Date (GMT+3),Wind (kW)", lambda t, v: f"{utc(t) + 3 * HOUR:%F %R},{v}"),
+    "offset column": ("time,UTC offset,Wind (kW)", lambda t, v: f"{utc(t) - 5 * HOUR:%F %R},-05:00,{v}"),
+    "zone of the site": ("utc_time,timezone,Wind (kW)", lambda t, v: f"{utc(t):%F %R},Asia/Tokyo,{v}"),
+    "zone of numbered hours": ("Date,Hour,Time zone,Wind (kW)", lambda t, v: f"{utc(t):%F,%H},UTC,{v}"),
+    "zone in the title": ("Measured output (UTC)\ntime,Wind (kW)", lambda t, v: f"{utc(t):%F %R},{v}"),
+    "zone of the export": ("Exported (UTC),2025-01-13\ntime,Wind (kW)", lambda t, v: f"{t:%F %R},{v}"),
+    "zone by its city": ("(UTC+02:00) Helsinki, Riga\ntime;Wind (kW)", lambda t, v: f"{helsinki(t):%F %R};{v}"),
+    "zone as a number": ("Site,Time Zone\nNorth,-7\ntime,Wind (kW)", lambda t, v: f"{utc(t) - 7 * HOUR:%F %R},{v}"),
+    "offset beside a zone": (
+        "utc_offset_seconds,timezone\n7200,Europe/Berlin\n\ntime,Wind (kW)",
+        lambda t, v: f"{utc(t) + 2 * HOUR:%FT%R},{v}",
+    ),
+    "one date, two zones": ("Date,Time (UTC),Time (CET),Wind (kW)", lambda t, v: f"{t:%F},{utc(t):%R},{t:%R},{v}"),
+    "ends in a note": ("Times mark the end of each hour\ntime,Wind (kW)", lambda t, v: f"{end(t).isoformat()},{v}"),
+    "ends in one word": ("Endzeitpunkt,Wind (kW)", lambda t, v: f"{end(t).isoformat()},{v}"),
+    "counter of any name": ("Data;Godzina;Wind (kW)", lambda t, v: f"{t:%Y%m%d};{period(t)};{v}"),
+    "clock counted on": ("Fecha;Hora;Wind (kW)", lambda t, v: f"{t:%F};{period(t):02}:00;{v}"),
+    "extra hour marked": ("Date,Hour Ending,Wind (kW)", lambda t, v: f"{t:%F},{t.hour + 1:02}{'X' * t.fold},{v}"),
+    "unit in the title": ("Output in kW\ntime,Wind", lambda t, v: f"{t:%F %R},{v}"),
+    "unit in its own column": ("time,Wind,Wind-units", lambda t, v: f"{t:%F %R},{v},kWhr"),
     "time of publishing": ("PublishTime,Time,Wind (kW)", lambda t, v: f"{utc(t) - HOUR:%FT%RZ},{t:%F %R},{v}"),
     "row of units": ("Date (GMT+1),Wind,Sun\n,Power (kW),Power (kW)", lambda t, v: f"{t.isoformat()},{v},0"),
     "bare units": ("time,Wind\n-,kW", lambda t, v: f"{t:%F %R},{v}"),
@@ -159,3 +187,56 @@ def test_hours_with_numbered_quarters(series):
     found = series(["Delivery Date,Delivery Hour,Delivery Interval,kW", *rows], zone="UTC")
     midnight_s = datetime(2024, 6, 13, tzinfo=UTC).timestamp()
     assert found.start_s.tolist() == [midnight_s + 900 * place for place in range(96)]
+
+
+def half_hours(row):
+    """Two days of rows, each written from its start, its end and its number in the day."""
+    starts = [datetime(2024, 6, 13, tzinfo=BERLIN) + HOUR / 2 * place for place in range(96)]
+    rows = [row(start, start + HOUR / 2, place % 48 + 1) for place, start in enumerate(starts)]
+    return rows, [start.timestamp() for start in starts]
+
+
+def test_numbered_periods_show_that_stamps_are_ends(series):
+    rows, starts_s = half_hours(lambda start, end, number: f"{utc(end):%F,%R},{start:%F},{number},5")
+    found = series(["DATE_GMT,TIME_GMT,SETTLEMENT_DATE,SETTLEMENT_PERIOD,kW", *rows])
+    assert found.start_s.tolist() == starts_s
+
+
+def test_whole_days_that_start_one_row_late_need_stamps(series):
+    rows, starts_s = half_hours(lambda start, end, number: f"{end:%F %R},5")
+    with pytest.raises(InputError, match="set stamps"):
+        series(["time,kW", *rows])
+    assert series(["time,kW", *rows], stamps="end").start_s.tolist() == starts_s
+    assert series(["Start,kW", *rows]).start_s[0] == starts_s[1]
+
+
+def test_unnamed_numbers_run_from_the_year_down(series):
+    rows, starts_s = half_hours(lambda start, end, number: f"{start:%Y;%m;%d};{number};5.5;")
+    found = series(["PRICES;", *rows], column="5", unit="kW", time_column=["1", "2", "3", "4"])
+    assert found.start_s.tolist() == starts_s
+
+
+def test_a_footnote_may_name_the_zone(series):
+    rows, starts_s = half_hours(lambda start, end, number: f"{utc(start):%F %R},5")
+    assert series(["time,kW", *rows, "", "All times are in UTC"]).start_s.tolist() == starts_s
+
+
+def test_a_utc_column_of_other_times_is_not_preferred(series):
+    rows, _ = half_hours(lambda start, end, number: f"{utc(start) - 24 * HOUR:%F %R},{start:%F %R},5")
+    with pytest.raises(InputError, match="set time_column"):
+        series(["Time of forecast (UTC),Delivery,kW", *rows])
+
+
+@pytest.mark.parametrize("name", ["Prix (centimes/kWh)", "Price (p inc VAT/kWh)", "Preis pro kWh in Cent"])
+def test_prices_in_hundredths(series, name):
+    found = series([f"time;{name}", "2024-06-03 00:00;25", "2024-06-03 01:00;50"], "price")
+    assert found.values.tolist() == [0.25, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("name", "quantity"),
+    [("Energy (thousand kWh)", "power"), ("Power (x10 MW)", "power"), ("kEUR/MWh", "price"), ("price_p_kwh", "price")],
+)
+def test_a_unit_that_may_be_a_multiple_is_asked_for(series, name, quantity):
+    with pytest.raises(InputError, match="set unit"):
+        series([f"time;{name}", "2024-06-03 00:00;25", "2024-06-03 01:00;50"], quantity)

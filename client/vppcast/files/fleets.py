@@ -8,12 +8,12 @@ import polars as pl
 
 from vppcast.files.fleet_columns import assign_columns, fits
 from vppcast.files.loading import load_table
-from vppcast.files.names import quoted
+from vppcast.files.names import listed, quoted
 from vppcast.files.numbers import read_numbers
 from vppcast.files.sources import FleetKey, FleetSource
 from vppcast.files.stays import read_stays
 from vppcast.files.table import Column, Mask, Table
-from vppcast.files.units import Dimension, choose_unit
+from vppcast.files.units import Dimension, choose_unit, names_units, stated_unit
 from vppcast_core.clock import in_zone
 from vppcast_core.consumers import KEYS, NO_LIMIT, ConsumerTable, Key
 from vppcast_core.errors import InputError
@@ -70,7 +70,8 @@ def _numbers(table: Table, key: FleetKey, column: Column, source: FleetSource) -
     _refuse(table, column, numbers.unreadable, "write a number, or check decimal")
     place, wanted = f"{table.name}, column {quoted(column.title)}", _DIMENSIONS[key]
     given = next((unit for name, unit in source.units.items() if name == key), None)
-    unit = choose_unit(given, [numbers.unit or "", *column.labels, column.name], wanted, place, f"units.{key}")
+    headings = [numbers.unit or "", *column.labels, column.name, _unit_beside(table, column)]
+    unit = choose_unit(given, headings, wanted, place, f"units.{key}")
     if unit is not None and unit.dimension != wanted:
         raise InputError(f"{place} holds an energy, but {key} is a power; choose another column, or set units.{key}")
     with np.errstate(over="ignore"):
@@ -78,6 +79,17 @@ def _numbers(table: Table, key: FleetKey, column: Column, source: FleetSource) -
     is_huge = (np.abs(values) > MAX_MAGNITUDE) & (values != NO_LIMIT.get(key, np.nan))
     _refuse(table, column, is_huge, f"it must be a number below {MAX_MAGNITUDE:g}")
     return values
+
+
+def _unit_beside(table: Table, column: Column) -> str:
+    """The unit in the next column, if that is one of units."""
+    for other in table.columns:
+        if other.place == column.place + 1 and names_units(other.name, column.name):
+            units = [cell for cell in other.distinct.head(100) if stated_unit(cell)]
+            if len(set(map(stated_unit, units))) > 1:
+                raise InputError(f"{table.name}: {quoted(column.title)} is in {listed(units)}; write it in one unit")
+            return units[0] if units else ""
+    return ""
 
 
 def _default(source: FleetSource, key: Key, timezone: str) -> float | None:

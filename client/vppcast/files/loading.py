@@ -104,6 +104,8 @@ def _find_table(grid: Grid, name: str, header_row: int | None) -> Table | None:
         labels = tuple(label for row in header.labels if (label := head[row][place]))
         columns.append(_column(grid, place, " ".join((title or "").removeprefix("# ").split()), labels))
     notes = _notes(head[: header.body if header.names is None else header.names])
+    remarks = grid.cells[bottom[len(bottom) - footer :]].rows()
+    notes += "".join("\n" + " ".join(filter(None, row)) for row in remarks)
     table = Table(name, columns, grid.rows, np.zeros(len(kept), dtype=bool), notes, grid.separator).keep(kept)
     columns = [column for column in table.columns if column.heading or column.cells.null_count() < len(column.cells)]
     return replace(table, columns=columns, overlong=_overlong(table), unfiltered=None) if columns else None

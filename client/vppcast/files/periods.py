@@ -10,7 +10,7 @@ from vppcast.files.names import quoted
 from vppcast.files.sources import DateOrder, SeriesSource
 from vppcast.files.stamps import Stamps
 from vppcast.files.table import Column, Table
-from vppcast.files.time_columns import TimeColumns
+from vppcast.files.time_columns import COUNT, TimeColumns
 from vppcast.files.zones import DAY_S, HOUR_S, moments
 from vppcast_core.errors import InputError
 from vppcast_core.model import Floats
@@ -65,7 +65,7 @@ def read_counters(
 
 
 def _counts(column: Column) -> Floats:
-    digits = column.cells.str.extract(r"^(?i:he?\s?)?([0-9]{1,4})(?:\.0+|\*|[aAbB])?$")
+    digits = column.cells.str.strip_suffix(":00").str.extract(COUNT)
     return digits.cast(pl.Float64).to_numpy().astype(np.float64)
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from vppcast.files.cells import Kind, kind_of
 from vppcast.files.loading import load_table
-from vppcast.files.names import compact, listed, quoted
+from vppcast.files.names import listed, quoted
 from vppcast.files.numbers import read_numbers
 from vppcast.files.sources import SeriesSource
 from vppcast.files.table import Column, Table
 from vppcast.files.time_columns import TimeColumns, find_time
 from vppcast.files.timeline import place_rows
-from vppcast.files.units import Quantity, Unit, choose_unit, describe_missing_unit
+from vppcast.files.units import Quantity, Unit, choose_unit, describe_missing_unit, names_units, stated_unit
 from vppcast.files.zones import HOUR_S
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_MAGNITUDE
@@ -83,7 +83,7 @@ def _holds_numbers(column: Column) -> bool:
 
 
 def _only_values(table: Table, time: TimeColumns) -> Column:
-    others = [column for column in table.columns if column not in time.columns]
+    others = [column for column in table.columns if column not in (*time.columns, time.numbering)]
     numeric = [column for column in others if _holds_numbers(column)]
     numeric = [column for column in numeric if column.heading] or numeric
     if len(numeric) != 1:
@@ -104,9 +104,12 @@ def _headings(table: Table, column: Column, in_cells: str | None) -> list[str]:
     """The places that may state a column's unit, from the nearest to the farthest."""
     headings = [in_cells or "", column.name, *column.labels]
     for other in table.columns:
-        if compact(other.name) in ("unit", "units", "uom", "einheit", "unite", "eenheid", "unitofmeasure"):
+        if names_units(other.name, column.name):
             units = other.cells.drop_nulls().unique()
             headings += units.to_list() if len(units) == 1 else []
     if column.name:
         headings += re.findall(rf"(?<!\w){re.escape(column.name)} in ([^\s,;]+)", table.notes)
+    noted = list(filter(stated_unit, re.findall(r"(?i)\b(?:in|unit[es]?:|einheit:) ([^\s,;]+)", table.notes)))
+    if len(set(map(stated_unit, noted))) == 1 and not any(stated_unit(other.heading) for other in table.columns):
+        headings += noted
     return headings

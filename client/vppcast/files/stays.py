@@ -4,13 +4,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from vppcast.files.cells import is_filled
+from vppcast.files.cells import is_filled, spread
 from vppcast.files.date_order import find_date_order
 from vppcast.files.names import quoted
 from vppcast.files.sources import DateOrder, FleetSource
 from vppcast.files.stamps import Stamps, read_stamps
 from vppcast.files.table import Column, Table
-from vppcast.files.time_columns import column_zone
+from vppcast.files.zone_columns import column_zone, with_row_zones
 from vppcast.files.zones import DAY_S
 from vppcast_core.consumers import Key
 from vppcast_core.errors import InputError
@@ -21,12 +21,14 @@ _LONGEST_LIKELY_STAY_S = 14 * DAY_S
 
 def read_stays(table: Table, columns: dict[Key, list[Column]], source: FleetSource, timezone: str) -> dict[Key, Floats]:
     """NaN where a cell is empty. `columns` has arrival first, and either or both of the keys."""
-    stamps = {key: _read(parts) for key, parts in columns.items()}
+    stamps = {key: with_row_zones(table, parts[-1], _read(table, key, parts)) for key, parts in columns.items()}
     order = source.date_order or _date_order(table, columns, stamps)
     stated = {key: stamps[key].zone or column_zone(table, parts) for key, parts in columns.items()}
     choices = {}
     for key, parts in columns.items():
         wall_s = stamps[key].wall_s(order)
+        if key == "departure" and _share_a_date(columns):
+            wall_s += DAY_S * (wall_s < stamps["arrival"].wall_s(order))
         _check_readable(table, key, parts, stamps[key], wall_s)
         # A header often names the zone once, for both columns.
         zone = (
@@ -48,11 +50,28 @@ def read_stays(table: Table, columns: dict[Key, list[Column]], source: FleetSour
     return stays
 
 
-def _read(parts: list[Column]) -> Stamps:
+def _share_a_date(columns: dict[Key, list[Column]]) -> bool:
+    """With one column of dates for both, a departure at an earlier time of day is on the next day."""
+    shared = [column for column in columns.get("arrival", []) if column in columns["departure"]]
+    return len(shared) == 1 and len(columns["arrival"]) == 2
+
+
+def _read(table: Table, key: Key, parts: list[Column]) -> Stamps:
     first, *others = (read_stamps(column.cells) for column in parts)
     if not others:
+        if not (first.time_s > 0).any():
+            _check_no_clock_beside(table, key, parts[0])
         return first
     return first.at_time(others[0]) if first.dated().any() else others[0].at_time(first)
+
+
+def _check_no_clock_beside(table: Table, key: Key, dates: Column) -> None:
+    for column in table.columns:
+        if column.place == dates.place + 1 and spread(column.cells).str.contains(r"^\d\d?:\d\d").any():
+            raise InputError(
+                f"{table.name}: {quoted(dates.title)} has dates alone, and times follow in {quoted(column.title)}; "
+                f"map both with columns: {{{key}: [{quoted(dates.title)}, {quoted(column.title)}]}}"
+            )
 
 
 def _date_order(table: Table, columns: dict[Key, list[Column]], stamps: dict[Key, Stamps]) -> DateOrder:

@@ -58,7 +58,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`notes` is the text above the header. `overlong` marks rows whose cells have shifted past the last column."""
+    """`notes` is the text around the table. `overlong` marks rows whose cells have shifted past the last column."""
 
     name: str
     columns: list[Column]

@@ -1,11 +1,13 @@
 """Places each row of a series in time: its zone, the hours at a clock change, and its length."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from datetime import timezone as fixed_offset
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import polars as pl
 
 from vppcast.files.cells import is_value
 from vppcast.files.date_order import find_date_order
@@ -23,6 +25,7 @@ from vppcast_core.model import Floats, Ints
 
 # Up to this share of rows may have a stamp that cannot be read. They become gaps.
 _DAMAGED = 0.1
+_NOTE_ON_ENDS = re.compile(r"(time|stamp).{0,30} end of (each|the) (\S+ )?(interval|period|hour|step)", re.I)
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,10 @@ def place_rows(table: Table, time: TimeColumns, has_value: Mask, source: SeriesS
         stamps, marks_end = read_counters(table, time, order, zone, source)
     else:
         time = replace(time, stamps=_with_late_midnights(time.stamps, order))
-        stamps, marks_end = time.stamps, _marks_end(time, order, source)
+        stamps, marks_end = time.stamps, _marks_end(table, time, order, source)
+        if time.ends is None and source.stamps != "start" and (stamps.time_s % 300 == 299).mean() > 1 - _DAMAGED:
+            # 00:14:59 is a row's last second.
+            stamps, marks_end = replace(stamps, time_s=stamps.time_s + 1), True
     wall_s = stamps.wall_s(order)
     _check_readable(table, time, np.isnan(wall_s), has_value, source)
 
@@ -126,15 +132,35 @@ def _with_late_midnights(stamps: Stamps, order: DateOrder) -> Stamps:
     return replace(stamps, time_s=np.where(time_s == 0, DAY_S, time_s))
 
 
-def _marks_end(time: TimeColumns, order: DateOrder, source: SeriesSource) -> bool:
+def _marks_end(table: Table, time: TimeColumns, order: DateOrder, source: SeriesSource) -> bool:
     if time.ends is not None and not time.marks_end:
         return False
     if source.stamps is not None:
         return source.stamps == "end"
     # Days that run from 01:00 to 24:00 count the ends of their hours.
-    time_s = time.stamps.time_s
-    first = np.argmin(np.nan_to_num(time.stamps.wall_s(order), nan=np.inf))
-    return time.marks_end or (DAY_S in time_s and 0 not in time_s and time_s[first] != DAY_S)
+    time_s, wall_s = time.stamps.time_s, time.stamps.wall_s(order)
+    first = np.argmin(np.nan_to_num(wall_s, nan=np.inf))
+    if time.marks_end or (DAY_S in time_s and 0 not in time_s and time_s[first] != DAY_S):
+        return True
+    if time.marks_start:
+        return False
+    if _NOTE_ON_ENDS.search(table.notes):
+        return True
+    # A shift by whole hours may be a zone's doing, so only finer rows show more.
+    step_s = usual_step_s(np.diff(np.sort(wall_s)))
+    if not step_s < HOUR_S:
+        return False
+    if time.numbering is not None:
+        numbers = time.numbering.cells.cast(pl.Float64, strict=False).to_numpy()
+        firsts_s = time_s[numbers == 1]
+        if 0 not in numbers and len(firsts_s) > 1 and (firsts_s % HOUR_S == step_s).all():
+            return True
+    if time_s[first] == step_s and np.nanmax(wall_s) % DAY_S == 0:
+        raise InputError(
+            f"{table.name}: {time.title} runs from {step_s / 60:g} minutes past midnight to a midnight, so a "
+            "stamp may mark the end of its row; set stamps to end, or to start"
+        )
+    return False
 
 
 def _check_readable(table: Table, time: TimeColumns, unread: Mask, has_value: Mask, source: SeriesSource) -> None:

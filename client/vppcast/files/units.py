@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from vppcast.files.names import plain, quoted
+from vppcast.files.names import compact, plain, quoted
 from vppcast_core.errors import InputError
 
 Quantity = Literal["power", "price", "slope", "variance", "ratio"]
@@ -13,10 +13,12 @@ Dimension = Literal[Quantity, "energy", "other"]
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
 _SPELLED = {"kilo": "k", "mega": "m", "giga": "g", "watts": "w", "watt": "w", "hours": "h", "hour": "h"}
 _CENTS = {"ct", "cts", "c", "cent", "cents", "¢", "p", "pence", "ore", "øre", "rp", "gr", "snt"}
-_CENTS |= {"eurct", "eurcent", "eurocent", "eurocents", "ceur", "usc", "gbx"}
+_CENTS |= {"eurct", "eurcent", "eurocent", "eurocents", "ceur", "usc", "gbx", "centimes", "centimos", "rappen"}
 _MONEY = {"€", "$", "£", "¥", "eur", "euro", "euros", "usd", "gbp", "chf", "dkk", "nok", "sek", "pln", "czk", "huf"}
 _MONEY |= {"aud", "cad", "nzd", "ron", "kr", "price", "prices", "preis", "prix", "prijs", "cost", "tariff"}
-_WATTS = re.compile(r"([kmgt]?)w(h?)(2?)(?:el?|ac|dc)?")
+_WATTS = re.compile(r"([kmgt]?)w(h?)(2?)(?:el?|ac|dc|(?<=h)rs?)?")
+_UNIT_WORDS = ("unit", "units", "uom", "einheit", "unite", "eenheid", "unitofmeasure")
+_MULTIPLE = re.compile(r"thousands?|millions?|tsd|mio|x10+|[ktm](eur|usd|gbp)")
 _EXAMPLES: dict[Dimension, str] = {
     "power": "kW, MW or MWh",
     "energy": "kWh or Wh",
@@ -36,8 +38,10 @@ class Unit:
 
 def _tokens(text: str) -> list[str]:
     text = re.sub(r"(?<=[a-z]{2})(?=[kKMG]Wh?(?![a-z]))|(?<=EUR|USD|GBP)(?=[kKM]W)", " ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?<![kmg])(?=Wh?(?![A-Za-z]))|(?<=Wh)(?=[A-Z][a-z])", " ", text)
     text = re.sub(r"Per(?= ?[kKMG]W)", " per ", text).replace("GBp", "pence")
     text = re.sub(r"(kilo|mega|giga)?(watts?)[- ]?(hours?)?", _abbreviate, plain(text))
+    text = re.sub(r"\b(incl?|inkl|excl?|exkl|ex)\.? (vat|mwst|btw|tax)\b\.?", "", text)
     # A size in a name, as in "3 MW turbine", is not the column's unit.
     text = re.sub(r"(?<![\w.])\d+(?:[.,]\d+)? ?[kmg]wh?\b(?!/)", " ", text) if re.match(r".*\d ?[kmg]w", text) else text
     text = re.sub(r"(?<=w)\s*(\^|\*\*)\s*2", "2", re.sub(r"(?<=w)[·*.]h\b", "h", text))
@@ -60,11 +64,15 @@ def _parse(text: str) -> Unit | None:
         return Unit("ratio", 0.01) if "%" in tokens or "percent" in tokens else None
     first = min(found)
     before, after = tokens[:first], tokens[first + 1 :]
+    # A multiple is left to `unit` and `scale`. So is price_p_kwh, which may be in pence or only per kWh.
+    if any(map(_MULTIPLE.fullmatch, before[-2:])) or (before[-1:] == ["p"] and _MONEY & set(before)):
+        return None
     prefix, hours, squared = found[first].groups()
     kilo = _KILO[prefix]
     in_cents = bool(_CENTS & set(before[-3:])) and (before[-1] == "/" or before[-1] in _CENTS - {"p", "c"})
     if in_cents or before[-1:] == ["/"] or (hours and _MONEY & set(before)):
         is_cent = in_cents and bool(_CENTS & set([token for token in before if token not in _MONEY | {"/"}][-1:]))
+        is_cent |= bool(_CENTS & set(after[-1:]) - {"p", "c", "gr"}) and after[-2:-1] != ["/"]
         money = 0.01 if is_cent else 1.0
         others = [match for place, match in found.items() if place != first]
         if hours and len(others) == 1 and not others[0][2]:
@@ -100,6 +108,11 @@ def is_unit_label(cell: str) -> bool:
         return True
     is_symbol = [token in _MONEY | _CENTS | {"/", "%", "h"} or _WATTS.fullmatch(token) for token in _tokens(cell)]
     return all(is_symbol) and "_" not in cell and "price" not in cell.lower() and _parse(cell) is not None
+
+
+def names_units(name: str, column: str) -> bool:
+    """Whether a column called `name` holds the units of `column`, as Unit or value-units do for value."""
+    return any(compact(name) in (word, compact(column) + word) for word in _UNIT_WORDS)
 
 
 def choose_unit(given: str | None, headings: list[str], wanted: Dimension, place: str, key: str) -> Unit | None:

@@ -29,6 +29,10 @@ _WINTER = {"cet": 1, "mez": 1, "eet": 2, "wet": 0}
 _SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "west": 1, "bst": 1, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "aedt": 11}
 _FIXED = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "cst": -6, "mst": -7, "pst": -8, "aest": 10, "jst": 9}
 _OFFSET = r"([-+−])\s?([01]?[0-9])(?::?([0-5][0-9]))?(?![0-9])"
+# Windows labels a local time by its winter offset and a city, as in (UTC+01:00) Amsterdam, Berlin.
+_LABEL = r"\((?:UTC|GMT)[-+]\d\d:\d\d\) ([A-Z]\w+)"
+_AREAS = ("Europe", "America", "Asia", "Australia", "Africa", "Pacific")
+_NOT_ABOUT_ROWS = r"(?i)\d:\d\d|local|(export|generat|creat|updat|download|print)ed"
 
 
 def _offset_s(match: re.Match[str]) -> int:
@@ -42,6 +46,10 @@ def _named(name: str) -> tzinfo | None:
         except (ZoneInfoNotFoundError, ValueError, OSError):
             continue
     return None
+
+
+def _of_city(city: str) -> tzinfo | None:
+    return next(filter(None, (_named(f"{area}/{city}") for area in _AREAS)), None)
 
 
 def read_marks(marks: list[str]) -> tuple[dict[str, float], tzinfo | None]:
@@ -74,6 +82,8 @@ def stated_zone(heading: str) -> tzinfo | None:
     for name in re.findall(r"[A-Za-z]+/[A-Za-z_]+(?:/[A-Za-z_]+)?", heading):
         if zone := _named(name):
             return zone
+    if (label := re.search(_LABEL, heading)) and (zone := _of_city(label[1])):
+        return zone
     found = words(heading)
     # West and "date et heure" are words before they are zones.
     if marks := [word for word in found if word in _ZONES and word != "west" and (word != "et" or "(ET)" in heading)]:
@@ -86,14 +96,31 @@ def stated_zone(heading: str) -> tzinfo | None:
 
 
 def noted_zone(notes: str, column: str) -> tzinfo | None:
-    """The zone that the text above the header gives for this column, or for all times."""
-    subjects = [re.escape(column)] * bool(column) + [r"time ?zone|zeitzone|tijdzone|times|time ?stamps|zeiten"]
-    for subject in subjects:
+    """The zone that the text around the table gives for this column, or for all times."""
+
+    def said_of(subject: str) -> list[str]:
         pattern = rf"(?<!\w)(?:{subject})(?:\s+are|\s+is|\s+given)*(?:\s+in\s|\s*[:=]|\s)\s*(\S+(?: ?[-+]\d\S*)?)"
-        for match in re.finditer(pattern, notes, re.I):
-            if zone := stated_zone(match[1]):
-                return zone
-    return None
+        return re.findall(pattern, notes, re.I)
+
+    found = [stated_zone(text) for text in said_of(re.escape(column))] if column else []
+    if label := re.search(_LABEL, notes):
+        return next(filter(None, found), _of_city(label[1]))
+    if "local" not in words(column):
+        # An offset that is given beside a zone's name is the one that the stamps were written with.
+        found += map(_bare_offset, re.findall(r"(?im)(?:time ?zone|utc[ _]offset\w*) ?[:=] *([-+]?[\d.:]+) *$", notes))
+    found += map(stated_zone, said_of("time ?zone|zeitzone|tijdzone|times|time ?stamps|zeiten"))
+    if "local" not in words(column):
+        titles = [line for line in notes.split("\n") if not re.search(_NOT_ABOUT_ROWS, line)]
+        found += map(stated_zone, re.findall(r"(?:\(|\bin )((?:UTC|GMT)(?: ?[-+][\d:]+)?)(?!\w)", "\n".join(titles)))
+    return next(filter(None, found), None)
+
+
+def _bare_offset(text: str) -> tzinfo | None:
+    """An offset such as -7, +01:00, or 7200 in seconds."""
+    if re.fullmatch(r"-?[1-9][0-9]{3,4}", text) and int(text) % 1800 == 0 and abs(int(text)) <= 14 * HOUR_S:
+        return timezone(timedelta(seconds=int(text)))
+    match = re.fullmatch(r"([-+]?)(0?[0-9]|1[0-4])(?:\.0|:([0-5][0-9]))?", text)
+    return stated_zone(f"UTC{match[1] or '+'}{match[2]}:{match[3] or '00'}") if match else None
 
 
 def moments(wall_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:

@@ -15,6 +15,13 @@ from vppcast_core.errors import InputError
 _TEXT_KEYS = {"id", "name", "file", "column", "where", "columns", "sheet", "time_column"}
 _MOST_ALIASED_VALUES = 2_000_000
 _DEEPEST = 30
+_USUAL_REMEDY = "check the indentation (spaces, not tabs), brackets and quotes"
+_REMEDIES = {
+    "but got '['": "put a name with brackets in quotes, as in 'Wind [MW]', or close the bracket before it",
+    "escape": "write a path with / in place of \\, or put it in single quotes",
+    "could not find expected ':'": "write a colon and a space after each key",
+    "mapping values": "check the indentation, and that the key on the line above has a colon and a plain space",
+}
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -55,9 +62,8 @@ class _Walker:
             mark = getattr(error, "problem_mark", None)
             place = f"{self._path}, line {mark.line + 1}" if mark else str(self._path)
             problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
-            raise InputError(
-                f"{place}: {problem}; check the indentation (spaces, not tabs), brackets and quotes"
-            ) from None
+            remedy = next((remedy for sign, remedy in _REMEDIES.items() if sign in problem), _USUAL_REMEDY)
+            raise InputError(f"{place}: {problem}; {remedy}") from None
         except InputError:
             raise
         except (RecursionError, AssertionError, ValueError):

@@ -1,5 +1,6 @@
 """Turns a document's sections into each party's values, reading the files that they name."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ QUANTITIES: dict[str, Any] = {
     "variance_kw2": "variance",
 }
 HOLDING_KEYS = ("consumers", "fixed_demand_kw", "impossible", "outside_horizon")
+_FILE_NAME = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.I)
 
 
 class _Zone(Model):
@@ -99,6 +101,8 @@ class Reader:
         """A copy with each file source read."""
         if isinstance(value, list):
             return [self._with_files(item, _place_of(item, key, place), key) for item in value]
+        if isinstance(value, str) and key in (*QUANTITIES, "consumers") and _FILE_NAME.search(value):
+            raise InputError(f"{place}{': ' * bool(place)}{key} is a file's name; write it as {{file: {value}}}")
         if not isinstance(value, dict):
             return value
         if key not in QUANTITIES:
