@@ -238,7 +238,7 @@ def _calendar_lengths_s(wall_s: Floats, zone: tzinfo) -> Floats | None:
     days = (wall_s // DAY_S).astype("datetime64[D]")
     months = days.astype("datetime64[M]")
     if len(days) > 1 and (days == months).all() and usual_step_s(np.diff(wall_s)) <= 31 * DAY_S:
-        end_wall_s = (months + 1).astype("datetime64[s]").astype(np.float64)
+        end_wall_s = (months + np.timedelta64(1, "M")).astype("datetime64[s]").astype(np.float64)
     elif usual_step_s(np.diff(wall_s)) == DAY_S:
         end_wall_s = wall_s + DAY_S
     else:
