@@ -39,6 +39,7 @@ class Commitment(Model):
 
     round: int
     prices: Vector
+    preliminary: bool = False
 
 
 HOLDINGS = Kind("holdings", Holdings)
@@ -107,17 +108,18 @@ class Aggregator:
 
     def commit(self, signal: protocol.Signal) -> Message:
         """Fixes the schedules that answered this signal."""
-        subregion = self._subregion(signal.run)
+        subregion = self._subregion(signal.run, signal.preliminary)
         require_periods(signal, subregion.clock.periods)
         prices = signal.intercept if signal.slope is None else subregion.answer(signal)[0]
-        stored = self._store.write_once(COMMITMENT, signal.run, Commitment(round=signal.round, prices=prices))
+        commitment = Commitment(round=signal.round, prices=prices, preliminary=signal.preliminary)
+        stored = self._store.write_once(COMMITMENT, signal.run, commitment)
         if stored.round != signal.round or not np.allclose(stored.prices, prices, rtol=1e-7):
             raise ConflictError(f"run {signal.run} is committed to another signal, of round {stored.round}")
         return Message(run=signal.run)
 
     def settle(self, message: protocol.Settle) -> Message:
         """Takes the real-time price. The latest revision stands."""
-        require_periods(message, len(self._committed_prices(message.run)))
+        require_periods(message, len(self._commitment(message.run).prices))
         with self._settling:
             stored = self._store.get(SETTLEMENT, message.run)
             if stored is None or stored.revision < message.revision:
@@ -139,18 +141,17 @@ class Aggregator:
         return RunReport(committed=committed is not None, settled=settled is not None, adjustments=adjustments)
 
     def schedule_page(self, run: str, offset: int, limit: int) -> SchedulePage:
-        prices = self._committed_prices(run)
-        return statements.schedule_page(self._subregion(run), prices, offset, limit)
+        return statements.schedule_page(*self._committed(run), offset, limit)
 
     def bill_page(self, run: str, offset: int, limit: int) -> BillPage:
-        prices = self._committed_prices(run)
+        subregion, prices = self._committed(run)
         if (settled := self._store.get(SETTLEMENT, run)) is None:
             raise ConflictError(f"run {run} is not settled; the operator needs its real output first")
-        return statements.bill_page(self._subregion(run), prices, settled, offset, limit)
+        return statements.bill_page(subregion, prices, settled, offset, limit)
 
     def utility(self, run: str) -> Utility:
         """For study in one process. No route serves it."""
-        return statements.total_utility(self._subregion(run), self._committed_prices(run))
+        return statements.total_utility(*self._committed(run))
 
     def runs(self, limit: int, before: int | None) -> OpenedRunPage:
         runs, following = self._store.newest(RUN, limit, before)
@@ -193,7 +194,7 @@ class Aggregator:
         except FleetError as error:
             raise InputError(f"{error.consumers} consumers cannot be planned in run {run}") from None
 
-    def _subregion(self, run: str, preliminary: bool = False) -> Subregion:
+    def _subregion(self, run: str, preliminary: bool) -> Subregion:
         def build() -> Subregion:
             subregion = self._uninformed(run)
             if (predictions := self._store.get(PREDICTIONS, run, int(preliminary))) is None:
@@ -202,8 +203,12 @@ class Aggregator:
 
         return self._informed.get((run, preliminary), build)
 
-    def _committed_prices(self, run: str) -> Floats:
+    def _committed(self, run: str) -> tuple[Subregion, Floats]:
+        commitment = self._commitment(run)
+        return self._subregion(run, commitment.preliminary), commitment.prices
+
+    def _commitment(self, run: str) -> Commitment:
         if (commitment := self._store.get(COMMITMENT, run)) is None:
             self._stored_run(run)
             raise ConflictError(f"run {run} is not committed, so it has no schedules; ask the operator for its status")
-        return commitment.prices
+        return commitment

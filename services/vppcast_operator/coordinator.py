@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vppcast_core import protocol
+from vppcast_core.errors import PartyError
 from vppcast_core.model import Floats, Model
 from vppcast_core.protocol import Link, Signal
 from vppcast_core.results import Round, RunResult, SubregionResult
-from vppcast_operator.brief import Brief
+from vppcast_operator.brief import Brief, Outlook
 from vppcast_operator.market_view import MarketView
 from vppcast_operator.methods import algorithm1, newton
 from vppcast_operator.outcomes import Agreement, NoPlanError, UnplannableError
@@ -40,6 +41,7 @@ class Coordinator:
         self._links = {outlook.name: links.aggregators[outlook.name] for outlook in brief.outlooks}
         self.market = MarketView(run, brief, links.dso)
         self.rounds = Rounds(run, brief, self._links, record)
+        self._preliminary_sales: dict[str, Sale] = {}
 
     async def decide(self, accepted: RunResult) -> Decision:
         """Raises NoPlanError, PartyError or InputError if there is no plan."""
@@ -87,16 +89,25 @@ class Coordinator:
         return slope
 
     async def _plan(self, slope: Floats | None, preliminary: bool) -> tuple[dict[str, Sale], Agreement]:
-        spec = self._brief.spec
-        sales = await together(
-            {
-                outlook.name: provide(self._run, spec, outlook, self._links[outlook.name], slope, preliminary)
-                for outlook in self._brief.outlooks
-            }
-        )
-        self.rounds.begin(preliminary)
+        spec, rounds = self._brief.spec, self.rounds
+
+        async def sell(outlook: Outlook) -> Sale:
+            name = outlook.name
+            if name not in rounds.held:
+                try:
+                    return await provide(self._run, spec, outlook, self._links[name], slope, preliminary)
+                except PartyError as error:
+                    rounds.hold(name, error)
+            return self._preliminary_sales[name]
+
+        sales = await together({outlook.name: sell(outlook) for outlook in self._brief.outlooks})
+        if preliminary:
+            self._preliminary_sales = sales
+        rounds.begin(preliminary)
         curtailable_kw = np.sum([np.maximum(sale.expected_kw, 0) for sale in sales.values()], axis=0)
-        return sales, await METHODS[spec.method](self.rounds, self.market, curtailable_kw)
+        agreement = await METHODS[spec.method](rounds, self.market, curtailable_kw)
+        early = {name: sale for name, sale in self._preliminary_sales.items() if rounds.signals[name].preliminary}
+        return sales | early, agreement
 
     async def _result(self, accepted: RunResult, sales: dict[str, Sale], agreement: Agreement) -> RunResult:
         rounds, outlooks, hours = self.rounds, self._brief.outlooks, self._brief.clock.hours

@@ -30,9 +30,14 @@ class Rounds:
         self._preliminary = False
 
     def begin(self, preliminary: bool) -> None:
-        """Replies from the preliminary plan rest on other predictions, and cannot stand in for the real one's."""
         self._preliminary, self.preliminary_count = preliminary, self.count
-        self.signals, self.replies, self.held = {}, {}, {}
+
+    def hold(self, name: str, error: PartyError) -> None:
+        """Lets a subregion's last reply stand, even one to the preliminary plan, if the run allows that."""
+        if self.brief.spec.on_missing != "hold" or name not in self.replies:
+            raise error
+        log.warning("holding the last reply, as %s", error)
+        self.held[name] = f"after round {self.signals[name].round}, {error}"
 
     @property
     def net_demands_kw(self) -> Floats:
@@ -87,10 +92,7 @@ class Rounds:
             if fault := _fault_in(reply, signal):
                 raise PartyError(link.party, f"sent a reply that was rejected: {fault}")
         except PartyError as error:
-            if spec.on_missing != "hold" or name not in self.replies:
-                raise
-            log.warning("holding the last reply, as %s", error)
-            self.held[name] = f"in round {signal.round}, {error}"
+            self.hold(name, error)
         else:
             self.signals[name], self.replies[name] = signal, reply
 

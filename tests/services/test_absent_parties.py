@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.cluster import eventually
-from tests.support.cluster_scenario import LINE, consumers_of, scenario
+from tests.support.cluster_scenario import GRID, LINE, consumers_of, scenario
 from tests.support.proxy import SILENCE, Gate, body_of, http_answer
 from vppcast_core import binary
 from vppcast_core.curve import PriceCurve
@@ -92,6 +92,28 @@ def test_with_hold_the_rest_converge_around_the_last_reply_and_the_commit_arrive
         committed_kw = np.array(page["count"]) @ page["demand_kw"] + subregion["fixed_demand_kw"]
         assert committed_kw == pytest.approx(result["subregions"][name]["demand_kw"])
     assert north.get(f"/v1/runs/{run}")["settled"]
+
+
+@pytest.mark.parametrize("step", ["preliminary round 2", "offer", "first real round"])
+def test_on_a_grid_a_reply_to_the_preliminary_plan_can_be_held(prepare, step):
+    def refuse_at_the_step(passage, forward):
+        message, is_round = passage.message, passage.operation == "respond"
+        steps = {
+            "preliminary round 2": is_round and message["round"] >= 2,
+            "offer": passage.operation == "offer",
+            "first real round": is_round and not message["preliminary"],
+        }
+        return http_answer(b"{}", 400, "application/json") if steps[step] else forward(passage.request)
+
+    planned = scenario(GRID)
+    cluster = prepare(planned, proxied=True).start()
+    cluster.proxies["north"].rule = refuse_at_the_step
+    result = cluster.run(on_missing="hold")
+    assert (result["status"], result["held"], result["unreached"]) == ("degraded", ["north"], [])
+    north, given = result["subregions"]["north"], planned["subregions"][0]
+    assert (north["precision"], north["expected_renewables_kw"]) == ([0, 0, 0], given["renewables"]["mean_kw"])
+    page = cluster.aggregators["north"].get(f"/v1/runs/{result['id']}/schedules")
+    assert np.array(page["count"]) @ page["demand_kw"] + given["fixed_demand_kw"] == pytest.approx(north["demand_kw"])
 
 
 def test_hold_has_nothing_to_hold_before_a_first_reply(cluster):
