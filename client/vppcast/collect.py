@@ -17,9 +17,7 @@ def plan_and_collect(parties: Parties, on_round: OnRound | None, out: Path | Non
         prepare_folder(out)
     record = parties.plan(on_round or (lambda _: None))
     result, run = record.result, record.result.id
-    if result.bad_input:
-        faults = [parties.aggregators[name].report(run).faults for name in result.infeasible_consumers]
-        raise InputError("\n".join(filter(None, faults)) or str(result.reason))
+    raise_bad_input(parties, result)
 
     reached = {name: parties.aggregators[name] for name in result.subregions if name not in result.unreached}
     adjustments = {name: aggregator.report(run).adjustments for name, aggregator in reached.items()}
@@ -43,6 +41,13 @@ def plan_and_collect(parties: Parties, on_round: OnRound | None, out: Path | Non
         if result.settlement:
             result._frames["bills", name] = joined(bill_frames(aggregator, run))
     return result
+
+
+def raise_bad_input(parties: Parties, result: Result) -> None:
+    """The operator knows only how many consumers are at fault, so their aggregators are asked which."""
+    if result.bad_input:
+        faults = [parties.aggregators[name].report(result.id).faults for name in result.infeasible_consumers]
+        raise InputError("\n".join(filter(None, faults)) or str(result.reason))
 
 
 def _notes(subregion: str, changes: Adjustments) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vppcast_core.pages.render import number
+from vppcast_core.pages.wording import number
 
 # A page makes dozens of comparisons, and at the usual two standard errors some would pass by chance.
 STANDARD_ERRORS = 3

@@ -45,7 +45,11 @@ class Brief(Model):
     outlooks: list[Outlook]
 
 
-def make_brief(spec: RunSpec, history_of: Callable[[SubregionSpec], History]) -> Brief:
+def _given_history(subregion: SubregionSpec) -> History:
+    return subregion.renewables.history or History()
+
+
+def make_brief(spec: RunSpec, history_of: Callable[[SubregionSpec], History] = _given_history) -> Brief:
     clock = spec.clock()
     planned_at = in_zone(spec.planned_at, spec.timezone) if spec.planned_at else clock.start
     if planned_at and (clock.start is None or planned_at > clock.start):

@@ -52,7 +52,7 @@ class _Answer:
 class HttpLink:
     def __init__(self, party: str, url: str, tokens: TokenFile, ca_file: Path | None = None) -> None:
         self.party, self._url, self._tokens = party, url.rstrip("/"), tokens
-        self._address = cache(lambda path: httpx.URL(url.rstrip("/") + path))
+        self._address = cache(lambda path: httpx.URL(self._url + path))
         # A pool for each party, since one pool slows down as its connections grow. No proxy sits between parties.
         # A client on top would only add cookies and redirects, and their time to each round.
         self._pool = httpx.AsyncHTTPTransport(verify=trust_for(url, ca_file), trust_env=False)

@@ -3,13 +3,6 @@ import pytest
 from tests.pages.scenarios import on_a_feeder
 from tests.support.browser import browser, page  # noqa: F401
 from tests.support.cluster import Cluster
-from tests.support.cluster_forker import Forker
-
-
-@pytest.fixture(scope="session")
-def forker():
-    with Forker() as forker:
-        yield forker
 
 
 @pytest.fixture(scope="session")

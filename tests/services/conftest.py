@@ -3,14 +3,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.support.cluster import Cluster
-from tests.support.cluster_forker import Forker
 from tests.support.cluster_scenario import scenario
-
-
-@pytest.fixture(scope="session")
-def forker():
-    with Forker() as forker:
-        yield forker
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from typing import Literal
 from vppcast_core.errors import InputError
 from vppcast_core.model import Floats
 from vppcast_core.series import per_period
-from vppcast_core.spec import History, Renewables, RunSpec, SubregionSpec
+from vppcast_core.spec import Renewables, RunSpec, SubregionSpec
 from vppcast_operator.brief import make_brief
 
 Basis = Literal["vppcast", "outside", "none", "complete"]
@@ -54,7 +54,7 @@ def on_history_alone(spec: RunSpec) -> RunSpec:
 
 def predict(horizon: RunSpec) -> list[Predictions]:
     """The operator's own fit, which uses no measurement from after `planned_at`. It is made once for all four plans."""
-    brief = make_brief(horizon, lambda subregion: subregion.renewables.history or History())
+    brief = make_brief(horizon)
     predictions = []
     for subregion, outlook in zip(horizon.subregions, brief.outlooks, strict=True):
         history = subregion.renewables.history

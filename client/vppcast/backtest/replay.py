@@ -12,6 +12,7 @@ from pydantic import Field
 from vppcast.backtest.days import choose_days, horizons
 from vppcast.backtest.predictions import LABELS, Basis, Predictions, on_history_alone, predict
 from vppcast.backtest.scores import Backtest, Score, Skipped
+from vppcast.collect import raise_bad_input
 from vppcast.in_process import InProcess
 from vppcast.progress import Track, silently
 from vppcast.result import Result
@@ -110,9 +111,7 @@ class _Planner:
     def _plan(self, horizon: RunSpec, predictions: list[Predictions], basis: Basis) -> Result:
         spec = horizon.model_copy(update={"subregions": [item.as_forecast(basis) for item in predictions]})
         result = self._parties.plan(lambda _: None, spec).result
-        if result.bad_input:
-            faults = (self._parties.aggregators[name].report(result.id).faults for name in result.infeasible_consumers)
-            raise InputError("\n".join(filter(None, faults)) or str(result.reason))
+        raise_bad_input(self._parties, result)
         if result.status in ("infeasible", "diverged"):
             raise NoPlanError(result.status, f"{LABELS[basis]}: {result.reason}")
         if not result.has_plan:

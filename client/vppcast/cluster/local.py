@@ -22,7 +22,7 @@ class LocalCluster:
         folder = launcher.folder / "operator"
         folder.mkdir(mode=0o700)
         (folder / "configuration").write_bytes(pack(scenario.spec))
-        addresses = launcher.launch(list(scenario.holdings), _likely_cells(scenario))
+        addresses = self.addresses = launcher.launch(list(scenario.holdings), _likely_cells(scenario))
         self.operator_url, self.operator_token = addresses["operator"]["url"], _owner_token(folder)
         self.operator = OperatorClient(self.operator_url, self.operator_token)
         self._operator = Connection(self.operator_url, self.operator_token)

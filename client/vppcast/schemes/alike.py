@@ -14,7 +14,6 @@ from vppcast_core.errors import InputError
 from vppcast_core.formulas import optimal_precision
 from vppcast_core.model import Floats
 from vppcast_core.series import per_period
-from vppcast_core.spec import History
 from vppcast_dso.markets import LineHorizon, Market
 from vppcast_operator.brief import Brief, make_brief
 
@@ -43,7 +42,7 @@ class Alike:
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         spec = scenario.spec.model_copy(update={"scheme": "centralized"})
-        brief = make_brief(spec, lambda subregion: subregion.renewables.history or History())
+        brief = make_brief(spec)
         clock = brief.clock
         if scenario.market.case is not None:
             refuse("market: it is a grid")

@@ -6,7 +6,6 @@ The largest cluster is started once. For each L, an operator in this process is 
 import asyncio
 from contextlib import closing
 from itertools import product
-from typing import Any
 
 import polars as pl
 
@@ -35,15 +34,6 @@ _CLOSE_ROUNDS = 3
 _MODERATE_ROUNDS, _MODERATE_S = 100, 300
 
 
-class _Launcher(Launcher):
-    """It keeps the parties' addresses."""
-
-    def launch(self, subregions: list[str], cells: int) -> dict[str, Any]:
-        addresses = super().launch(subregions, cells)
-        self.peers = Peers(dso=addresses["dso"], aggregators=addresses["aggregators"])
-        return addresses
-
-
 def run(setting: Setting) -> Findings:
     numbers = _measure(setting)
     summary = {"L": spelt(_TABLE_I)}
@@ -68,12 +58,13 @@ def _measure(setting: Setting) -> pl.DataFrame:
     # Bad input shows here, by its own names, and before any process is started.
     run_scenario(scenario, in_process=True, consumers=False, max_rounds=1)
     largest, rows = with_subregions(scenario, max(_TABLE_I)), []
-    with _Launcher() as launcher, closing(LocalCluster(launcher, largest)) as cluster:
+    with Launcher() as launcher, closing(LocalCluster(launcher, largest)) as cluster:
         cluster.load()
+        peers = Peers(dso=cluster.addresses["dso"], aggregators=cluster.addresses["aggregators"])
         # A process is slow over its first messages, so the first run only warms them up.
         cases: list[tuple[int, Method]] = [(max(_TABLE_I), "newton"), *product(_TABLE_I, METHODS)]
         for subregions, method in setting.track(cases, "scale"):
-            result = asyncio.run(_plan(launcher.peers, with_subregions(scenario, subregions).spec, method))
+            result = asyncio.run(_plan(peers, with_subregions(scenario, subregions).spec, method))
             if result.status == "failed" or result.finished_at is None:
                 raise no_plan(f"with {subregions} subregions", result)
             row: dict[str, object] = {"subregions": subregions, "method": method, "status": result.status}
