@@ -11,7 +11,7 @@ import uvicorn
 from fastapi import FastAPI
 from pydantic import BaseModel
 
-from vppcast_core.web.server import listen
+from vppcast_core.hosting.server import listen
 
 
 class Numbers(BaseModel):

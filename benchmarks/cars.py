@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from vppcast_core.model import Floats, Ints
+from vppcast_core.values.base import Floats, Ints
 
 PERIODS, MINUTES = 96, 15
 START = datetime(2026, 6, 15, 12)

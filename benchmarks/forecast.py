@@ -13,11 +13,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from vppcast.files.series import read_series
-from vppcast.files.sources import SeriesSource
-from vppcast_core.clock import Clock
-from vppcast_core.series import TimeSeries
-from vppcast_operator.estimator import estimate_output
+from vppcast.readers.series import read_series
+from vppcast.readers.sources import SeriesSource
+from vppcast_core.values.clock import Clock
+from vppcast_core.values.series import TimeSeries
+from vppcast_operator.forecasting.linear import estimate_output
 
 HOUR_S = 3_600
 WARM_UP_DAYS = 14

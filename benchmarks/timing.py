@@ -14,10 +14,10 @@ from timeit import timeit
 
 import psutil
 
-from vppcast.clients import OperatorClient
-from vppcast.cluster.local import LocalCluster
-from vppcast.result import Result
-from vppcast.runner import started
+from vppcast.remote.clients import OperatorClient
+from vppcast.results.result import Result
+from vppcast.running.local_cluster.local import LocalCluster
+from vppcast.running.runner import started
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from vppcast.clients import AggregatorClient, OperatorClient
-    from vppcast.result import Result
-    from vppcast.runner import run
+    from vppcast.remote.clients import AggregatorClient, OperatorClient
+    from vppcast.results.result import Result
+    from vppcast.running.runner import run
+    from vppcast.running.schemes.centralized import gap_variance
     from vppcast.scenario.scenario import Scenario, load_scenario
-    from vppcast.schemes.centralized import gap_variance
     from vppcast_core.errors import InputError, VppcastError
 
 __all__ = [
@@ -28,15 +28,15 @@ __all__ = [
 ]
 # Each is imported when first used, so that the command line starts at once.
 _HOMES = {
-    "AggregatorClient": "vppcast.clients",
+    "AggregatorClient": "vppcast.remote.clients",
     "InputError": "vppcast_core.errors",
-    "OperatorClient": "vppcast.clients",
-    "Result": "vppcast.result",
+    "OperatorClient": "vppcast.remote.clients",
+    "Result": "vppcast.results.result",
     "Scenario": "vppcast.scenario.scenario",
     "VppcastError": "vppcast_core.errors",
-    "gap_variance": "vppcast.schemes.centralized",
+    "gap_variance": "vppcast.running.schemes.centralized",
     "load_scenario": "vppcast.scenario.scenario",
-    "run": "vppcast.runner",
+    "run": "vppcast.running.runner",
 }
 
 

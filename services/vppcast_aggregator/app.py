@@ -5,14 +5,14 @@ from typing import Annotated
 
 from fastapi import FastAPI, Query, Request, Response
 
-from vppcast_aggregator.service import Aggregator
-from vppcast_core import protocol
-from vppcast_core.consumers import Holdings
+from vppcast_aggregator.runs.service import Aggregator
+from vppcast_core.hosting.base_app import Before, PageSize, RunPath, create_app, serve_link
+from vppcast_core.hosting.guard import access, encoded, holder_of
+from vppcast_core.hosting.settings import Settings
 from vppcast_core.limits import MAX_CONSUMERS
-from vppcast_core.owner import BillPage, OpenedRunPage, RunReport, SchedulePage, Stored
-from vppcast_core.settings import Settings
-from vppcast_core.web.app import Before, PageSize, RunPath, create_app, serve_link
-from vppcast_core.web.guard import access, encoded, holder_of
+from vppcast_core.messages import protocol
+from vppcast_core.messages.consumers import Holdings
+from vppcast_core.messages.schedules import BillPage, OpenedRunPage, RunReport, SchedulePage, Stored
 
 Offset = Annotated[int, Query(ge=0, le=MAX_CONSUMERS)]
 Rows = Annotated[int, Query(ge=1, le=MAX_CONSUMERS, description="A page may hold fewer, to bound its size.")]

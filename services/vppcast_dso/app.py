@@ -4,11 +4,11 @@ import asyncio
 
 from fastapi import FastAPI
 
-from vppcast_core import protocol
-from vppcast_core.settings import Settings
-from vppcast_core.spec import MarketSpec
-from vppcast_core.web.app import create_app, serve_link
-from vppcast_core.web.guard import access, holder_of
+from vppcast_core.hosting.base_app import create_app, serve_link
+from vppcast_core.hosting.guard import access, holder_of
+from vppcast_core.hosting.settings import Settings
+from vppcast_core.messages import protocol
+from vppcast_core.messages.run_spec import MarketSpec
 from vppcast_dso.service import ClearingAround, ClearingRequest, Dso, MarketStored
 
 

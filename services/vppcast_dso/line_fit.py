@@ -5,10 +5,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from vppcast_core.clock import Clock, local_time
 from vppcast_core.errors import InputError
-from vppcast_core.model import Floats, Ints
-from vppcast_core.series import TimeSeries
+from vppcast_core.values.base import Floats, Ints
+from vppcast_core.values.clock import Clock, local_time
+from vppcast_core.values.series import TimeSeries
 
 HISTORY_DAYS = 60
 LEAST_PAIRS = 3

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from vppcast_core.clock import Clock
-from vppcast_core.curve import PriceCurve
-from vppcast_core.model import Floats
-from vppcast_core.series import Series, TimeSeries, per_period
-from vppcast_core.spec import MarketSpec
+from vppcast_core.messages.run_spec import MarketSpec
+from vppcast_core.values.base import Floats
+from vppcast_core.values.clock import Clock
+from vppcast_core.values.price_curve import PriceCurve
+from vppcast_core.values.series import Series, TimeSeries, per_period
 from vppcast_dso.grid.clearing_result import Clearing
 from vppcast_dso.grid.matpower import read_case
 from vppcast_dso.line_fit import fit_line

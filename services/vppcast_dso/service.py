@@ -6,16 +6,16 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from vppcast_core import protocol
-from vppcast_core.clock import Clock
-from vppcast_core.curve import PriceCurve
 from vppcast_core.errors import InputError, NotFoundError
 from vppcast_core.limits import MAX_ACTIVE_RUNS
-from vppcast_core.model import Floats, Model, Number
-from vppcast_core.recent import Recent
-from vppcast_core.spec import MarketSpec
+from vppcast_core.messages import protocol
+from vppcast_core.messages.run_spec import MarketSpec
+from vppcast_core.storage.cache import Recent
 from vppcast_core.storage.store import Kind, Pointer, Store, digest
-from vppcast_core.storage.versions import Versions
+from vppcast_core.storage.versioned import Versions
+from vppcast_core.values.base import Floats, Model, Number
+from vppcast_core.values.clock import Clock
+from vppcast_core.values.price_curve import PriceCurve
 from vppcast_dso.grid.clearing_result import Clearing, UnservableError
 from vppcast_dso.markets import Horizon, Market
 

@@ -3,21 +3,21 @@
 from fastapi import FastAPI, Request
 
 from vppcast_core.errors import InputError
-from vppcast_core.naming import slug
-from vppcast_core.settings import Settings
-from vppcast_core.spec import RunSpec
-from vppcast_core.tokens import TokenFile
-from vppcast_core.web.app import create_app
-from vppcast_core.web.guard import bearer, holder_of
-from vppcast_operator.coordinator import Links
-from vppcast_operator.dashboard.routes import add_dashboard
-from vppcast_operator.dashboard.sign_ins import SignIns
-from vppcast_operator.links import DSO, HttpLink, aggregator_of
-from vppcast_operator.merge import merged
-from vppcast_operator.metrics import RunMetrics
-from vppcast_operator.peers import Peers
-from vppcast_operator.routes import add_routes
-from vppcast_operator.service import Operator
+from vppcast_core.hosting.base_app import create_app
+from vppcast_core.hosting.guard import bearer, holder_of
+from vppcast_core.hosting.peers import Peers
+from vppcast_core.hosting.settings import Settings
+from vppcast_core.hosting.tokens import TokenFile
+from vppcast_core.messages.merge import merged
+from vppcast_core.messages.run_spec import RunSpec
+from vppcast_core.values.safe_names import slug
+from vppcast_operator.adapters.links import DSO, HttpLink, aggregator_of
+from vppcast_operator.api.dashboard.routes import add_dashboard
+from vppcast_operator.api.dashboard.sign_in import SignIns
+from vppcast_operator.api.metrics import RunMetrics
+from vppcast_operator.api.routes import add_routes
+from vppcast_operator.coordination.coordinator import Links
+from vppcast_operator.runs.service import Operator
 
 
 def create_operator(settings: Settings, peers: Peers, configured: RunSpec) -> FastAPI:

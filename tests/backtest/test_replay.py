@@ -7,8 +7,8 @@ import pytest
 import vppcast
 from tests.backtest.history import NAMES, by_hand, columns, row_of, scenario
 from tests.grid.cases import Branch, two_buses
-from vppcast.backtest.replay import replay
-from vppcast.backtest.summary import findings
+from vppcast.analysis.backtest.replay import replay
+from vppcast.analysis.backtest.summary import findings
 
 NOON_BEFORE = {"day": "2026-03-20", "planned_at": "2026-03-19 12:00"}
 

@@ -12,7 +12,7 @@ from kubernetes_validate.utils import latest_version
 from ruamel.yaml import YAML
 
 from tests.deploy.scenarios import ODD_NAMES, deploy, saved, sharing_files, with_subregions
-from vppcast.scenario.party_files import read_operator_file
+from vppcast.scenario.party_config import read_operator_file
 from vppcast_core.errors import InputError
 
 

@@ -9,13 +9,13 @@ import vppcast
 from tests.deploy.scenarios import ODD_NAMES, deploy, saved, sharing_files, with_subregions
 from tests.support.needs import outside_data
 from vppcast.examples import EXAMPLES
-from vppcast.scenario.party_files import read_aggregator_file, read_dso_file, read_operator_file
-from vppcast_core.consumers import KEYS, ConsumerTable
+from vppcast.scenario.party_config import read_aggregator_file, read_dso_file, read_operator_file
 from vppcast_core.errors import InputError
-from vppcast_core.model import Model
-from vppcast_core.naming import slug
-from vppcast_core.series import TimeSeries
-from vppcast_core.spec import Case
+from vppcast_core.messages.consumers import KEYS, ConsumerTable
+from vppcast_core.messages.run_spec import Case
+from vppcast_core.values.base import Model
+from vppcast_core.values.safe_names import slug
+from vppcast_core.values.series import TimeSeries
 
 
 def read_back(out):

@@ -12,8 +12,8 @@ import typer
 
 from tests.support.needs import ROOT
 from vppcast.cli import app
-from vppcast_core.consumers import Consumer
-from vppcast_core.spec import Renewables, RunSpec
+from vppcast_core.messages.consumers import Consumer
+from vppcast_core.messages.run_spec import Renewables, RunSpec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

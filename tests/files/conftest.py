@@ -2,9 +2,9 @@ from itertools import count
 
 import pytest
 
-from vppcast.files.fleets import read_fleet
-from vppcast.files.series import read_series
-from vppcast.files.sources import FleetSource, SeriesSource
+from vppcast.readers.fleets import read_fleet
+from vppcast.readers.series import read_series
+from vppcast.readers.sources import FleetSource, SeriesSource
 
 
 @pytest.fixture

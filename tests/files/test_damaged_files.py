@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vppcast_core.consumers import ConsumerTable
 from vppcast_core.errors import InputError
+from vppcast_core.messages.consumers import ConsumerTable
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

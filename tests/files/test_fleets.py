@@ -3,8 +3,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from vppcast_core.consumers import ConsumerTable
 from vppcast_core.errors import InputError
+from vppcast_core.messages.consumers import ConsumerTable
 
 CLEAN = [
     "id,arrival,departure,energy_kwh,max_kw",

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from tests.support.needs import outside_data
-from vppcast.files.fleets import read_fleet
-from vppcast.files.series import read_series
-from vppcast.files.sources import FleetSource, SeriesSource
+from vppcast.readers.fleets import read_fleet
+from vppcast.readers.series import read_series
+from vppcast.readers.sources import FleetSource, SeriesSource
 
 DUTCH, GERMAN = "NL_wind_onshore_2025_Oct-Nov.csv", "smard_de_2023_Oct.csv"
 FORECAST = "Prognostizierte_Erzeugung_2024_Mar-Apr_Stunde.csv"

@@ -3,10 +3,10 @@ from datetime import date, datetime
 import numpy as np
 import pytest
 
-from vppcast.files.series import read_series
-from vppcast.files.sources import SeriesSource
-from vppcast_core.clock import Clock
+from vppcast.readers.series import read_series
+from vppcast.readers.sources import SeriesSource
 from vppcast_core.errors import InputError
+from vppcast_core.values.clock import Clock
 
 
 def at(text):

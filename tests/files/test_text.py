@@ -1,6 +1,6 @@
 import pytest
 
-from vppcast.files.text import read_text
+from vppcast.readers.table.text import read_text
 from vppcast_core.errors import InputError
 
 TEXT = "name: Süd\nprice: 12 €\nplace: Orléans\n"

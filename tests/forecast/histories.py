@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from vppcast_core.clock import Clock
-from vppcast_core.series import TimeSeries
+from vppcast_core.values.clock import Clock
+from vppcast_core.values.series import TimeSeries
 
 HOUR_S, DAY_S = 3_600, 86_400
 FIRST_S = int(datetime(2025, 3, 1, tzinfo=UTC).timestamp())

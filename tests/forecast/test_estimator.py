@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.forecast.histories import DAY_S, HOUR_S, at, drifting, horizon, series, sun, wind, without_rows
-from vppcast_core.clock import Clock
 from vppcast_core.errors import InputError
-from vppcast_operator.estimator import estimate_output
+from vppcast_core.values.clock import Clock
+from vppcast_operator.forecasting.linear import estimate_output
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

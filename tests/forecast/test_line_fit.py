@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.forecast.histories import DAY_S, HOUR_S, at, horizon, series, without_rows
-from vppcast_core.clock import Clock
 from vppcast_core.errors import InputError
+from vppcast_core.values.clock import Clock
 from vppcast_dso.line_fit import fit_line
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -10,7 +10,7 @@ from tests.pages.scenarios import FORMULA, MARKUP, NAMES, SCRIPT, on_a_feeder
 from tests.support.browser import assert_fits_and_shows_its_pictures
 from tests.support.cluster import Cluster
 from tests.support.proxy import Gate, body_of, http_answer
-from vppcast_core import binary
+from vppcast_core.values import encoding
 
 REFUSAL = http_answer(json.dumps({"detail": MARKUP}).encode(), 400, "application/json")
 
@@ -152,7 +152,7 @@ def test_each_boundary_shows_what_was_on_the_wire_and_nothing_of_a_consumer(clus
         expect(page.locator("#round h2")).to_contain_text("Round 1 of")
 
         first = next(item for item in cluster.proxies[name].passages if item.operation == "respond")
-        signal, reply = first.message, binary.unpack(body_of(first.answer))
+        signal, reply = first.message, encoding.unpack(body_of(first.answer))
         rows = page.locator("#round tbody tr").all()
         shown = [[float(cell.replace("−", "-")) for cell in row.locator("td").all_inner_texts()] for row in rows]
         assert [row[0] for row in shown] == pytest.approx(signal["intercept"], rel=1e-4)

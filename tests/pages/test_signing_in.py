@@ -12,8 +12,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.pages.scenarios import evening
-from vppcast_core.tokens import TokenFile
-from vppcast_operator.dashboard.sign_ins import Passes
+from vppcast_core.hosting.tokens import TokenFile
+from vppcast_operator.api.dashboard.sign_in import Passes
 
 RUN = "/runs/20260617-180000-0123abcd"
 

@@ -8,9 +8,9 @@ import pytest
 from tests.support.cluster import eventually
 from tests.support.cluster_scenario import GRID, LINE, consumers_of, scenario
 from tests.support.proxy import SILENCE, Gate, body_of, http_answer
-from vppcast_core import binary
-from vppcast_core.curve import PriceCurve
 from vppcast_core.limits import MAX_REPLY_BYTES
+from vppcast_core.values import encoding
+from vppcast_core.values.price_curve import PriceCurve
 
 NORTH = "the aggregator of north"
 
@@ -29,8 +29,8 @@ def changing(operation, change, from_round=0):
         answer = forward(passage.request)
         if passage.operation != operation or passage.message.get("round", 0) < from_round:
             return answer
-        changed = change(binary.unpack(body_of(answer)))
-        return changed if isinstance(changed, bytes) else http_answer(binary.pack(changed))
+        changed = change(encoding.unpack(body_of(answer)))
+        return changed if isinstance(changed, bytes) else http_answer(encoding.pack(changed))
 
     return rule
 

@@ -15,11 +15,11 @@ from tests.support.cluster import differences, eventually
 from tests.support.cluster_scenario import NAMES, scenario
 from tests.support.proxy import Gate
 from vppcast import OperatorClient
-from vppcast.scenario.party_files import read_operator_file
+from vppcast.scenario.party_config import read_operator_file
 from vppcast_aggregator.app import create_aggregator
 from vppcast_core.errors import VppcastError
-from vppcast_core.settings import Settings
-from vppcast_core.tokens import TokenFile
+from vppcast_core.hosting.settings import Settings
+from vppcast_core.hosting.tokens import TokenFile
 from vppcast_dso.app import create_dso
 from vppcast_operator.app import create_operator
 

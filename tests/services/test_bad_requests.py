@@ -7,7 +7,8 @@ import pytest
 from tests.support.cluster import PATIENCE_S, differences
 from tests.support.cluster_scenario import GRID, scenario
 from tests.support.proxy import Gate, status_of
-from vppcast_core import binary, limits
+from vppcast_core import limits
+from vppcast_core.values import encoding
 
 
 def north(**renewables):
@@ -75,7 +76,7 @@ def test_a_wrong_or_oversized_value_gets_422_and_changes_nothing(expected, clust
 
 @pytest.mark.parametrize("body", [b"\xc1", b"\xdd\xff\xff\xff\xff", b"\xc7\x08\x02" + b"\xff" * 8, b"\x91" * 5000])
 def test_messagepack_that_is_broken_or_claims_a_huge_size_gets_422(cluster, body):
-    answer = cluster.operator.call("POST", "/v1/runs", headers={"content-type": binary.MEDIA_TYPE}, content=body)
+    answer = cluster.operator.call("POST", "/v1/runs", headers={"content-type": encoding.MEDIA_TYPE}, content=body)
     assert (answer.status_code, "not valid MessagePack" in answer.text) == (422, True)
 
 

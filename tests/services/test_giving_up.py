@@ -7,17 +7,17 @@ from datetime import timedelta
 import pytest
 
 from tests.support.cluster import PATIENCE_S
-from vppcast_aggregator.service import Aggregator
-from vppcast_core.consumers import Holdings
+from vppcast_aggregator.runs.service import Aggregator
 from vppcast_core.errors import NotReadyError
-from vppcast_core.observations import RealOutput
-from vppcast_core.spec import MarketSpec, RunSpec
+from vppcast_core.messages.consumers import Holdings
+from vppcast_core.messages.observations import RealOutput
+from vppcast_core.messages.run_spec import MarketSpec, RunSpec
 from vppcast_core.storage.store import Store
 from vppcast_dso.service import Dso
-from vppcast_operator import delivery
-from vppcast_operator.coordinator import Links
-from vppcast_operator.links import LocalLink
-from vppcast_operator.service import Operator
+from vppcast_operator.adapters.links import LocalLink
+from vppcast_operator.coordination.coordinator import Links
+from vppcast_operator.runs import delivery
+from vppcast_operator.runs.service import Operator
 
 
 def parties(store):

@@ -10,7 +10,7 @@ from tests.support.cluster import flat
 from tests.support.cluster_scenario import GRID, NAMES, consumers_of, scenario
 from tests.support.proxy import Proxy, body_of
 from vppcast import AggregatorClient
-from vppcast_core import binary
+from vppcast_core.values import encoding
 
 DECIMAL = re.compile(rb"\d+\.\d{5,}(?:e-?\d+)?")
 
@@ -95,7 +95,7 @@ def test_each_party_receives_only_what_is_its_own(recorded):
     shapes = {
         (passage.operation, key, np.shape(value))
         for passage in proxies["north"].passages
-        for key, value in binary.unpack(body_of(passage.answer)).items()
+        for key, value in encoding.unpack(body_of(passage.answer)).items()
         if key != "run" and value is not None
     }
     assert shapes == {

@@ -14,10 +14,10 @@ from tests.support.cluster_postgres import Postgres
 from tests.support.cluster_scenario import LINE, scenario
 from tests.support.proxy import Gate
 from vppcast_core.errors import InputError, NotReadyError
-from vppcast_core.model import Matrix, Model
 from vppcast_core.storage.schema import connect, records
 from vppcast_core.storage.store import Kind, Pointer, Store
-from vppcast_core.storage.versions import Versions
+from vppcast_core.storage.versioned import Versions
+from vppcast_core.values.base import Matrix, Model
 
 
 class Table(Model):

@@ -10,9 +10,9 @@ import pytest
 
 from tests.studies.scenarios import scenario
 from tests.support.browser import assert_fits_and_shows_its_pictures, browser, page  # noqa: F401
-from vppcast.studies.catalogue import attempt, chosen
-from vppcast.studies.report import write_report
-from vppcast.studies.setting import Setting
+from vppcast.analysis.studies.catalogue import attempt, chosen
+from vppcast.analysis.studies.report import write_report
+from vppcast.analysis.studies.setting import Setting
 
 NAMES = ("<script>alert(1)</script>", "=1+1")
 

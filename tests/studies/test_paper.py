@@ -10,8 +10,8 @@ import pytest
 
 from tests.studies.oracle import simulate
 from tests.studies.scenarios import verdicts
-from vppcast.studies import convergence, day, gap, profit, scale, surplus
-from vppcast.studies.setting import Setting
+from vppcast.analysis.studies import convergence, day, gap, profit, scale, surplus
+from vppcast.analysis.studies.setting import Setting
 
 setting = cache(lambda: Setting.of(draws=400))
 found = cache(lambda study: study.run(setting()))

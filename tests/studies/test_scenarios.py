@@ -5,11 +5,11 @@ import pytest
 
 from tests.studies.scenarios import scenario, verdicts
 from vppcast import Scenario, load_scenario
-from vppcast.studies import convergence, day, surplus
-from vppcast.studies.catalogue import attempt, chosen
-from vppcast.studies.setting import Setting
-from vppcast.studies.trials import Point, Trials
-from vppcast.studies.variants import with_consumers
+from vppcast.analysis.studies import convergence, day, surplus
+from vppcast.analysis.studies.catalogue import attempt, chosen
+from vppcast.analysis.studies.setting import Setting
+from vppcast.analysis.studies.trials import Point, Trials
+from vppcast.analysis.studies.variants import with_consumers
 
 
 def test_dear_predictions_are_not_bought_so_the_claim_about_surplus_fails():

@@ -11,9 +11,9 @@ from contextlib import suppress
 import httpx
 
 from tests.support.proxy import Proxy
-from vppcast.scenario.parts import HOLDING_KEYS
-from vppcast_core.tokens import TokenFile
-from vppcast_core.web.tls import trust_for
+from vppcast.scenario.sections import HOLDING_KEYS
+from vppcast_core.hosting.tls import trust_for
+from vppcast_core.hosting.tokens import TokenFile
 
 # Only a hang takes this long, even on a busy machine.
 PATIENCE_S = 180

@@ -20,9 +20,9 @@ _PRELOADED = (
     "uvicorn.lifespan.on",
     "uvicorn.protocols.http.httptools_impl",
     "vppcast.cli",
-    "vppcast.scenario.party_files",
+    "vppcast.scenario.party_config",
     "vppcast_aggregator.app",
-    "vppcast_core.web.server",
+    "vppcast_core.hosting.server",
     "vppcast_dso.app",
     "vppcast_dso.grid.market",
     "vppcast_operator.app",
@@ -86,7 +86,7 @@ def _become(arguments, log, environment):
 def _serve_orders():
     for module in _PRELOADED:
         importlib.import_module(module)
-    importlib.import_module("vppcast_aggregator.fleet.engine").compiled()
+    importlib.import_module("vppcast_aggregator.consumers.jit").compiled()
     gc.freeze()
     children = set()
     try:

@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 from dataclasses import dataclass
 
-from vppcast_core import binary
+from vppcast_core.values import encoding
 
 # What a rule may return in place of an answer's bytes.
 SILENCE, HANG_UP = object(), b""
@@ -25,7 +25,7 @@ class Passage:
 
     @property
     def message(self):
-        return binary.unpack(body_of(self.request))
+        return encoding.unpack(body_of(self.request))
 
 
 def body_of(raw):
@@ -36,7 +36,7 @@ def status_of(raw):
     return int(raw.split(b" ", 2)[1])
 
 
-def http_answer(body, status=200, media_type=binary.MEDIA_TYPE):
+def http_answer(body, status=200, media_type=encoding.MEDIA_TYPE):
     return f"HTTP/1.1 {status} \r\ncontent-type: {media_type}\r\ncontent-length: {len(body)}\r\n\r\n".encode() + body
 
 

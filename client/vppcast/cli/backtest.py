@@ -22,12 +22,12 @@ def backtest(
     as_json: JsonOption = False,
 ) -> None:
     """Replay past days from the scenario's history, and show what its predictions would have been worth."""
-    from vppcast.backtest.replay import replay
-    from vppcast.backtest.report import write_report
-    from vppcast.backtest.summary import findings, scope, tables
-    from vppcast.cli.show import console, table
-    from vppcast.output import prepare_folder
-    from vppcast.progress import with_bar
+    from vppcast.analysis.backtest.replay import replay
+    from vppcast.analysis.backtest.report import write_report
+    from vppcast.analysis.backtest.summary import findings, scope, tables
+    from vppcast.analysis.progress import with_bar
+    from vppcast.cli.display import console, table
+    from vppcast.results.folder import prepare_folder
 
     if out is not None:
         prepare_folder(out)

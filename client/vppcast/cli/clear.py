@@ -22,8 +22,8 @@ def clear(
     as_json: JsonOption = False,
 ) -> None:
     """Clear one net demand on a grid, with dispatch and flows."""
-    from vppcast.scenario.parts import Reader
-    from vppcast_core.explain import validate
+    from vppcast.scenario.sections import Reader
+    from vppcast_core.values.validation import validate
     from vppcast_dso.markets import Market
     from vppcast_dso.service import ClearingRequest, clear_around
 
@@ -44,7 +44,7 @@ def clear(
 def _show(clearing: "ClearingAround", bus: int) -> None:
     import numpy as np
 
-    from vppcast.cli.show import console, table
+    from vppcast.cli.display import console, table
 
     assert clearing.dispatch and clearing.flows
     out, dispatch, flows = console(), clearing.dispatch, clearing.flows

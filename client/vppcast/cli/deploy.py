@@ -31,8 +31,8 @@ def deploy(
     """Write a deployment, in which each party has only its own part of the scenario."""
     from vppcast.deploy.compose import compose_files
     from vppcast.deploy.kubernetes import UPLOAD_SCRIPT, kubernetes_files
-    from vppcast.deploy.output import write_all
-    from vppcast.deploy.split import split
+    from vppcast.deploy.parties import split
+    from vppcast.deploy.writer import write_all
     from vppcast.scenario.scenario import load_scenario
 
     foreign = {

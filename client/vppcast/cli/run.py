@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from vppcast.cli.options import JsonOption, ScenarioArgument
-from vppcast.runner import started
+from vppcast.running.runner import started
 from vppcast_core.errors import InputError
 
 if TYPE_CHECKING:
-    from vppcast.cluster.local import LocalCluster
-    from vppcast.parties import Parties
+    from vppcast.running.local_cluster.local import LocalCluster
+    from vppcast.running.parties import Parties
 
 _EXIT_STATUS = {"converged": 0, "degraded": 0, "diverged": 3, "infeasible": 3}
 _NO_DASHBOARD = (
@@ -46,8 +46,8 @@ def run(
         raise InputError(_NO_DASHBOARD)
     settings = {key: value for key, value in {"method": method, "scheme": scheme, "day": day}.items() if value}
     with started(scenario, in_process, settings) as parties:
-        from vppcast.cli.show import show_result, show_round
-        from vppcast.collect import plan_and_collect
+        from vppcast.cli.display import show_result, show_round
+        from vppcast.running.collect import plan_and_collect
 
         cluster = _as_cluster(parties) if serve else None
         result = plan_and_collect(parties, None if as_json and not sys.stderr.isatty() else show_round, out, False)
@@ -68,7 +68,7 @@ def run(
 
 
 def _as_cluster(parties: "Parties") -> "LocalCluster":
-    from vppcast.cluster.local import LocalCluster
+    from vppcast.running.local_cluster.local import LocalCluster
 
     if not isinstance(parties, LocalCluster):
         raise InputError(_NO_DASHBOARD)
@@ -76,7 +76,7 @@ def _as_cluster(parties: "Parties") -> "LocalCluster":
 
 
 def _keep_serving(cluster: "LocalCluster", run_id: str) -> None:
-    from vppcast.connection import Connection
+    from vppcast.remote.connection import Connection
 
     def show_link() -> None:
         with closing(Connection(cluster.operator_url, cluster.operator_token)) as operator:

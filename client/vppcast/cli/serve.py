@@ -34,11 +34,11 @@ def serve(
     ] = "info",
 ) -> None:
     """Run one party until it is stopped."""
-    from vppcast.scenario import party_files
+    from vppcast.scenario import party_config
+    from vppcast_core.hosting import server
+    from vppcast_core.hosting.settings import Settings
     from vppcast_core.logs import log, log_as
-    from vppcast_core.naming import slug
-    from vppcast_core.settings import Settings
-    from vppcast_core.web import server
+    from vppcast_core.values.safe_names import slug
 
     if tls_key and not tls_cert:
         raise InputError("--tls-key goes with --tls-cert")
@@ -56,17 +56,17 @@ def serve(
 
         if config is None:
             raise InputError("the operator needs --config, which names its peers; 'vppcast deploy' writes one")
-        peers, configured = party_files.read_operator_file(config)
+        peers, configured = party_config.read_operator_file(config)
         app = create_operator(settings := set_up(party, party), peers, configured)
     elif party == "dso":
         from vppcast_dso.app import create_dso
 
-        market = party_files.read_dso_file(config) if config else None
+        market = party_config.read_dso_file(config) if config else None
         app = create_dso(settings := set_up(party, party), market)
     else:
         from vppcast_aggregator.app import create_aggregator
 
-        name, holdings = party_files.read_aggregator_file(config) if config else (None, None)
+        name, holdings = party_config.read_aggregator_file(config) if config else (None, None)
         settings = set_up(f"aggregator {name}" if name else party, f"aggregator-{slug(name)}" if name else party)
         app = create_aggregator(settings, name, holdings)
 

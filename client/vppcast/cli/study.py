@@ -18,11 +18,11 @@ def study(
     seed: Annotated[int | None, typer.Option(help="In place of the scenario's.")] = None,
 ) -> None:
     """Repeat the paper's experiments, and say which of its claims the numbers bear out."""
-    from vppcast.output import prepare_folder
-    from vppcast.progress import with_bar
-    from vppcast.studies.catalogue import attempt, chosen
-    from vppcast.studies.report import headline, write_report
-    from vppcast.studies.setting import Setting
+    from vppcast.analysis.progress import with_bar
+    from vppcast.analysis.studies.catalogue import attempt, chosen
+    from vppcast.analysis.studies.report import headline, write_report
+    from vppcast.analysis.studies.setting import Setting
+    from vppcast.results.folder import prepare_folder
 
     studies, setting = chosen(name), Setting.of(scenario, seed, with_bar)
     prepare_folder(out)

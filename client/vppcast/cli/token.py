@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from vppcast_core.errors import InputError
-from vppcast_core.tokens import TokenFile
+from vppcast_core.hosting.tokens import TokenFile
 
 
 def token(

@@ -5,8 +5,8 @@ from itertools import islice
 from pathlib import PurePosixPath
 from typing import Any
 
-from vppcast.deploy.output import File, as_yaml
-from vppcast.deploy.split import CONFIG_DIR, DATA_DIR, PORT, USER_ID, Party, Split, link_name
+from vppcast.deploy.parties import CONFIG_DIR, DATA_DIR, PORT, USER_ID, Party, Split, link_name
+from vppcast.deploy.writer import File, as_yaml
 from vppcast_core.errors import InputError
 
 COMPOSE_FILE = "docker-compose.yml"

@@ -7,8 +7,7 @@ import re
 import secrets
 from typing import Any
 
-from vppcast.deploy.output import File, as_yaml
-from vppcast.deploy.split import (
+from vppcast.deploy.parties import (
     CONFIG_DIR,
     DATA_DIR,
     LINK_TOKEN,
@@ -19,6 +18,7 @@ from vppcast.deploy.split import (
     Split,
     link_name,
 )
+from vppcast.deploy.writer import File, as_yaml
 from vppcast_core.errors import InputError
 
 UPLOAD_SCRIPT = "upload.sh"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vppcast_core.model import Floats
+from vppcast_core.values.base import Floats
 
 SEED = 8
 FIRST_DAY, DAYS = datetime(2026, 5, 21), 28

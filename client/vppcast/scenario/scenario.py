@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from vppcast.examples import EXAMPLES, example_path
-from vppcast.plain import plain
-from vppcast.scenario.document import read_document
-from vppcast.scenario.parts import HOLDING_KEYS, Reader
-from vppcast_core.consumers import Holdings
+from vppcast.scenario.plain import plain
+from vppcast.scenario.sections import HOLDING_KEYS, Reader
+from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
-from vppcast_core.explain import validate
-from vppcast_core.spec import MarketSpec, RunSpec
-from vppcast_operator.merge import merged
+from vppcast_core.messages.consumers import Holdings
+from vppcast_core.messages.merge import merged
+from vppcast_core.messages.run_spec import MarketSpec, RunSpec
+from vppcast_core.values.validation import validate
 
 
 @dataclass(frozen=True, repr=False)

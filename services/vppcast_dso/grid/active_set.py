@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vppcast_core.model import Floats, Ints
+from vppcast_core.values.base import Floats, Ints
 from vppcast_dso.grid.equations import BreakdownError, Equations
 from vppcast_dso.grid.program import VPP, Limits, Program
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vppcast_core.model import Floats, Ints
+from vppcast_core.values.base import Floats, Ints
 from vppcast_dso.grid.statements import excerpt
 
 _TOKEN = re.compile(r"(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z]\w*(?:\.\w+)*|\.[*/^]|\S", re.ASCII)

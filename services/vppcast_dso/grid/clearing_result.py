@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from vppcast_core.errors import VppcastError
-from vppcast_core.model import GappyVector, IntVector, Model, Vector
+from vppcast_core.values.base import GappyVector, IntVector, Model, Vector
 
 
 class UnservableError(VppcastError):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vppcast_core.limits import MAX_MAGNITUDE
-from vppcast_core.model import Floats
+from vppcast_core.values.base import Floats
 from vppcast_dso.grid.grid import Offers
 from vppcast_dso.grid.statements import CaseError
 from vppcast_dso.grid.tables import Table

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from vppcast_core.model import Floats, Ints
+from vppcast_core.values.base import Floats, Ints
 from vppcast_dso.grid.program import Program
 
 

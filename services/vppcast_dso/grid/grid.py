@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vppcast_core.errors import InputError
-from vppcast_core.model import Floats, Ints
+from vppcast_core.values.base import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from vppcast_core.curve import PriceCurve
 from vppcast_core.errors import InputError, VppcastError
 from vppcast_core.limits import MAX_MAGNITUDE, MAX_PERIODS
+from vppcast_core.values.price_curve import PriceCurve
 from vppcast_dso.grid import reasons
 from vppcast_dso.grid.active_set import NEGLIGIBLE, ActiveSet, Binding
 from vppcast_dso.grid.clearing_result import Clearing, Dispatch, Flows, UnservableError

@@ -4,7 +4,7 @@ import numpy as np
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_MAGNITUDE
-from vppcast_core.model import Floats, Ints
+from vppcast_core.values.base import Floats, Ints
 from vppcast_dso.grid.columns import ISOLATED_BUS, REFERENCE_BUS, BranchColumn, BusColumn, GeneratorColumn
 from vppcast_dso.grid.costs import read_offers
 from vppcast_dso.grid.grid import Branches, Buses, Generators, Grid, Offers

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from vppcast_core.errors import InputError
-from vppcast_core.model import Floats
+from vppcast_core.values.base import Floats
 from vppcast_dso.grid.grid import Grid
 
 

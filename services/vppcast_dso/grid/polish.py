@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr
 
-from vppcast_core.model import Floats, Ints
+from vppcast_core.values.base import Floats, Ints
 from vppcast_dso.grid.active_set import ActiveSet, Binding, Side
 from vppcast_dso.grid.equations import BreakdownError
 from vppcast_dso.grid.power_flow import Optimum

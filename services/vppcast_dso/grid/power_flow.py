@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from vppcast_core.model import Floats
+from vppcast_core.values.base import Floats
 from vppcast_dso.grid.program import VPP, Program
 
 _TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}

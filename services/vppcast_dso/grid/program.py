@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vppcast_core.model import Floats
+from vppcast_core.values.base import Floats
 from vppcast_dso.grid.grid import Grid
 from vppcast_dso.grid.network import Network
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vppcast_core.limits import MAX_LISTED
-from vppcast_core.model import Ints
+from vppcast_core.values.base import Ints
 from vppcast_dso.grid.program import Limits, Program
 from vppcast_dso.grid.tracing import KW_PER_MW
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from vppcast_core.model import Floats, Ints
+from vppcast_core.values.base import Floats, Ints
 from vppcast_dso.grid.arithmetic import NotUnderstoodError, evaluate, locate
 from vppcast_dso.grid.columns import CONSTANTS, INDEX_FUNCTIONS
 from vppcast_dso.grid.statements import CaseError, Statement, excerpt, split_statements

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vppcast_core.curve import PriceCurve
+from vppcast_core.values.price_curve import PriceCurve
 from vppcast_dso.grid.active_set import NEGLIGIBLE, ActiveSet, Binding, Side, first_to_run_out
 from vppcast_dso.grid.equations import BreakdownError
 from vppcast_dso.grid.program import VPP, Limits, Program

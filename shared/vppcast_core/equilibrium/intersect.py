@@ -13,7 +13,7 @@ import numpy as np
 
 from vppcast_core.equilibrium.response import Response
 from vppcast_core.equilibrium.supply import Supply
-from vppcast_core.model import Floats, Ints
+from vppcast_core.values.base import Floats, Ints
 
 _FULL_STEPS = 12
 # A trace of extra sensitivity keeps the model solvable when every period is on a jump and total energy is fixed.

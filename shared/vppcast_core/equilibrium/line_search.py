@@ -10,7 +10,7 @@ import numpy as np
 
 from vppcast_core.equilibrium.response import Response
 from vppcast_core.equilibrium.supply import Supply
-from vppcast_core.model import Floats
+from vppcast_core.values.base import Floats
 
 # A point will do once the slope has shrunk to this share of what it was.
 _FLAT_ENOUGH = 0.5

@@ -10,7 +10,7 @@ from vppcast_core.equilibrium.intersect import intersect
 from vppcast_core.equilibrium.line_search import LineSearch
 from vppcast_core.equilibrium.response import Response
 from vppcast_core.equilibrium.supply import SCARCITY_PRICE, Supply
-from vppcast_core.model import Floats
+from vppcast_core.values.base import Floats
 
 _EPSILON = float(np.finfo(float).eps)
 # After these, every step is a proven descent, and so the method converges from anywhere.

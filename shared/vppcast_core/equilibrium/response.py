@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vppcast_core.model import Floats
+from vppcast_core.values.base import Floats
 
 
 @dataclass(frozen=True)

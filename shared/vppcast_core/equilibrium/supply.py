@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from vppcast_core.curve import PriceCurve
-from vppcast_core.model import Floats, Ints
+from vppcast_core.values.base import Floats, Ints
+from vppcast_core.values.price_curve import PriceCurve
 
 # Demand that does not fit through the grid at this price per kWh never will.
 SCARCITY_PRICE = 1e6

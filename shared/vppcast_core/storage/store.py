@@ -13,11 +13,11 @@ import sqlalchemy as sa
 from pydantic import BaseModel
 from sqlalchemy.dialects import postgresql, sqlite
 
-from vppcast_core.binary import pack, unpack
 from vppcast_core.errors import InputError, NotReadyError
 from vppcast_core.logs import log
-from vppcast_core.model import Model
 from vppcast_core.storage.schema import connect, records, upgrade
+from vppcast_core.values.base import Model
+from vppcast_core.values.encoding import pack, unpack
 
 M = TypeVar("M", bound=BaseModel)
 Row = dict[str, Any]

@@ -1,0 +1,1 @@
+"""Work that takes many runs: backtests and the paper's studies."""

@@ -1,0 +1,69 @@
+"""The four things that a horizon can be planned on."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from vppcast_core.errors import InputError
+from vppcast_core.messages.run_spec import Renewables, RunSpec, SubregionSpec
+from vppcast_core.values.base import Floats
+from vppcast_core.values.series import per_period
+from vppcast_operator.forecasting.run_inputs import make_brief
+
+Basis = Literal["vppcast", "outside", "none", "complete"]
+LABELS: dict[Basis, str] = {
+    "vppcast": "vppcast's prediction",
+    "outside": "Outside forecast",
+    "none": "No prediction",
+    "complete": "Complete information",
+}
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """One subregion's expected output over one horizon. `complete` is what it really gave."""
+
+    subregion: SubregionSpec
+    kw: dict[Basis, Floats]
+
+    def as_forecast(self, basis: Basis) -> SubregionSpec:
+        """Where there is no outside forecast, going by it means going by the mean."""
+        expected_kw = self.kw.get(basis, self.kw["none"])
+        renewables = Renewables(forecast_kw=expected_kw.tolist(), actual_kw=self.kw["complete"].tolist())
+        return self.subregion.model_copy(update={"renewables": renewables})
+
+
+def on_history_alone(spec: RunSpec) -> RunSpec:
+    """Sets aside `forecast_kw` and `actual_kw`: they describe the scenario's own day, not the days replayed."""
+    subregions = []
+    for subregion in spec.subregions:
+        given = subregion.renewables
+        if given.history and given.history.actual:
+            renewables = Renewables(history=given.history, mean_kw=given.mean_kw)
+        elif isinstance(given.forecast_kw, float) and given.forecast_kw == 0 and not given.actual_kw:
+            renewables = Renewables(forecast_kw=0.0, mean_kw=0.0)
+        else:
+            raise InputError(
+                f"{subregion.name}: a backtest needs its past; give renewables.history with the file sources actual "
+                "and, if you have one, forecast, as the example summer does. With no renewables, write forecast_kw: 0"
+            )
+        subregions.append(subregion.model_copy(update={"renewables": renewables}))
+    if not any(subregion.renewables.history for subregion in subregions):
+        raise InputError("no subregion has renewables.history, so there is nothing to replay; give one a history")
+    return spec.model_copy(update={"subregions": subregions, "scheme": "decentralized", "simulate": False})
+
+
+def predict(horizon: RunSpec) -> list[Predictions]:
+    """The operator's own fit, which uses no measurement from after `planned_at`. It is made once for all four plans."""
+    brief = make_brief(horizon)
+    predictions = []
+    for subregion, outlook in zip(horizon.subregions, brief.outlooks, strict=True):
+        history = subregion.renewables.history
+        actual, outside = (history.actual, history.forecast) if history else (0.0, 0.0)
+        given: dict[Basis, Floats | None] = {
+            "vppcast": outlook.expected_kw,
+            "outside": None if outside is None else per_period(outside, brief.clock, subregion.name),
+            "none": outlook.mean_kw,
+            "complete": per_period(actual, brief.clock, subregion.name),
+        }
+        predictions.append(Predictions(subregion, {key: kw for key, kw in given.items() if kw is not None}))
+    return predictions

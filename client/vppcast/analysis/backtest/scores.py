@@ -1,0 +1,100 @@
+"""What a backtest found: the tables of its periods, and their sums by day and in all."""
+
+from datetime import date
+from typing import Literal, Self
+
+import polars as pl
+from pydantic import Field, PrivateAttr
+
+from vppcast.analysis.backtest.predictions import LABELS, Basis
+from vppcast_core.errors import VppcastError
+from vppcast_core.values.base import Model
+
+
+class Outcome(Model):
+    """The plans made on one basis, settled against real output."""
+
+    rmse_kw: float = Field(description="Of the VPP's total expected output.")
+    cost: float = Field(description="What the VPP pays the market.")
+    surplus: float = Field(description="Total surplus. Only its differences between bases mean something.")
+    curtailed_kwh: float
+    shortfall_kwh: float
+
+
+class Score(Model):
+    periods: int
+    outcomes: dict[Basis, Outcome]
+    subregion_rmse_kw: dict[str, dict[Basis, float]]
+
+    @classmethod
+    def of(cls, periods: pl.DataFrame, outputs: pl.DataFrame) -> Self:
+        sums = periods.group_by("basis", maintain_order=True).agg(
+            _rmse("expected_kw").alias("rmse_kw"), pl.col("cost", "surplus", "curtailed_kwh", "shortfall_kwh").sum()
+        )
+        errors = outputs.group_by("subregion", maintain_order=True).agg(
+            _rmse(f"{basis}_kw").alias(basis) for basis in LABELS if basis != "complete"
+        )
+        return cls(
+            periods=periods["start"].n_unique(),
+            outcomes={row.pop("basis"): Outcome(**row) for row in sums.to_dicts()},
+            subregion_rmse_kw={
+                row.pop("subregion"): {basis: kw for basis, kw in row.items() if kw is not None}
+                for row in errors.to_dicts()
+            },
+        )
+
+    def gain(self, basis: Basis, over: Basis = "none") -> float:
+        """In total surplus."""
+        return self.outcomes[basis].surplus - self.outcomes[over].surplus
+
+
+def _rmse(column: str) -> pl.Expr:
+    return ((pl.col(column) - pl.col("actual_kw")) ** 2).mean().sqrt()
+
+
+class Skipped(Model):
+    day: date
+    status: Literal["bad input", "infeasible", "diverged"]
+    reason: str
+
+
+class Backtest(Model):
+    """`total` is there if any day was replayed."""
+
+    name: str
+    timezone: str
+    first_day: date
+    last_day: date
+    days_replayed: int
+    days_skipped: int
+    total: Score | None = None
+    days: dict[date, Score]
+    skipped: list[Skipped]
+    notes: list[str]
+    _frames: dict[str, pl.DataFrame] = PrivateAttr(default_factory=dict)
+
+    def to_json(self) -> str:
+        return self.model_dump_json(exclude_none=True)
+
+    def day_frame(self) -> pl.DataFrame:
+        """A row for each day and basis."""
+        self._require_days()
+        return pl.DataFrame(
+            {"day": day, "basis": basis, "periods": score.periods, **outcome.model_dump()}
+            for day, score in self.days.items()
+            for basis, outcome in score.outcomes.items()
+        )
+
+    def period_frame(self) -> pl.DataFrame:
+        """A row for each period and basis."""
+        self._require_days()
+        return self._frames["periods"]
+
+    def output_frame(self) -> pl.DataFrame:
+        """A row for each period and subregion: real output, and each prediction of it."""
+        self._require_days()
+        return self._frames["outputs"]
+
+    def _require_days(self) -> None:
+        if not self.days:
+            raise VppcastError("no day could be replayed; `skipped` has the reasons")

@@ -1,0 +1,143 @@
+"""Many draws of a scenario under each scheme, for the studies that compare schemes in expectation.
+
+Where no consumer has a total energy, periods are independent. So the draws are laid end to end, as the periods of one
+run. Every scheme meets the same real output, and studies that need the same run share it.
+"""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from vppcast.analysis.studies.findings import no_plan
+from vppcast.running.runner import run
+from vppcast.running.schemes.assumptions import Alike, refuse
+from vppcast.scenario.scenario import Scenario
+from vppcast_aggregator.consumers.flexible.kernel import HIGH, LOW
+from vppcast_core.errors import InputError
+from vppcast_core.messages.run_spec import Scheme
+from vppcast_core.values.base import Floats
+from vppcast_operator.forecasting.simulation import generator_for
+
+DRAWS, _FEWEST_DRAWS = 1000, 200
+# A larger scenario gets fewer draws, so that the centralized scheme makes about this many predictions in a run.
+_PREDICTIONS = 13_000_000
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Point:
+    """I consumers in each subregion, and the factor on every variance."""
+
+    consumers: int
+    variance_factor: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A value for each draw of one period. `demand_kw` is a consumer's mean, with a row for each subregion."""
+
+    demand_kw: Floats
+    profit: Floats
+    surplus: Floats
+
+
+def difference(first: Floats, second: Floats) -> Floats:
+    """Zero where they differ only by rounding, which a test of significance would take for an effect."""
+    return np.where(np.isclose(first, second, rtol=_ROUNDING, atol=0), 0.0, first - second)
+
+
+class Trials:
+    def __init__(self, scenario: Scenario, draws: int) -> None:
+        """Raises InputError if the scenario is outside the assumptions of the centralized scheme."""
+        self._alike, self._draws = Alike.of(scenario), draws
+        self.consumers, self.subregions = self._alike.consumers, list(self._alike.fleets)
+        self._outcomes: dict[tuple[Point, Scheme], Outcome] = {}
+        if not self._alike.variances().any():
+            raise InputError("no subregion's output is uncertain, so there is nothing to draw; give variance_kw2")
+        for outlook, variance_kw2 in zip(self._alike.brief.outlooks, self._alike.variances(), strict=True):
+            assert outlook.mean_kw is not None
+            if ((outlook.mean_kw <= 0) & (variance_kw2 > 0)).any():
+                raise InputError(
+                    f"{outlook.name}: output is never negative, so it cannot be drawn with a variance where mean_kw "
+                    "is not above 0; set variance_kw2 to 0 in those periods"
+                )
+            if (self._alike.fleets[outlook.name].stay != [0, self._alike.brief.clock.periods]).any():
+                refuse(f"{outlook.name}: a consumer is away for part of the horizon")
+
+    def outcome(self, point: Point, scheme: Scheme) -> Outcome:
+        if (point, scheme) not in self._outcomes:
+            result = run(self.scenario(point), in_process=True, consumers=False, scheme=scheme)
+            if result.welfare is None:
+                raise no_plan(f"under the scheme {scheme}", result)
+            repeats = result.clock.periods // self._alike.brief.clock.periods
+            flexible_kw = [
+                part.demand_kw - np.tile(self._alike.fixed_demand_kw[name], repeats)
+                for name, part in result.subregions.items()
+            ]
+            self._outcomes[point, scheme] = Outcome(
+                np.array(flexible_kw) / point.consumers,
+                np.array(result.welfare.profit_by_period),
+                np.array(result.welfare.surplus_by_period),
+            )
+        return self._outcomes[point, scheme]
+
+    def scenario(self, point: Point) -> Scenario:
+        """The horizon over and over, with new output each time. The operator draws the predictions around it."""
+        alike, spec = self._alike, self._alike.brief.spec
+        affordable = max(_PREDICTIONS // (point.consumers * len(self.subregions) ** 2), _FEWEST_DRAWS)
+        repeats = ceil(min(self._draws, affordable) / alike.brief.clock.periods)
+
+        def series(values: Floats) -> Any:
+            finite = [value if np.isfinite(value) else None for value in values.tolist()]
+            return finite[0] if len(set(finite)) == 1 else finite * repeats
+
+        subregions = []
+        for outlook, variance_kw2 in zip(alike.brief.outlooks, point.variance_factor * alike.variances(), strict=True):
+            assert outlook.mean_kw is not None
+            fleet, generator = alike.fleets[outlook.name], generator_for(spec.seed, outlook.name, "trials")
+            renewables = {
+                "mean_kw": series(outlook.mean_kw),
+                "variance_kw2": series(variance_kw2),
+                "precision": "optimal" if outlook.precision is None else series(outlook.precision),
+                "actual_kw": _draw_output(generator, outlook.mean_kw, variance_kw2, repeats),
+            }
+            consumer = {
+                "count": point.consumers,
+                "utility_linear": series(alike.linear),
+                "utility_quadratic": series(alike.quadratic),
+                # The centralized scheme refuses any limit that binds, so only the tightest matter.
+                "min_kw": series(fleet.cells(LOW, slice(None)).max(axis=0)),
+                "max_kw": series(fleet.cells(HIGH, slice(None)).min(axis=0)),
+            }
+            fixed_kw = series(alike.fixed_demand_kw[outlook.name])
+            subregions.append(
+                {"name": outlook.name, "renewables": renewables, "consumers": [consumer], "fixed_demand_kw": fixed_kw}
+            )
+        return Scenario.from_dict(
+            {
+                **spec.model_dump(include={"period_minutes", "prediction_cost", "seed"}),
+                "periods": repeats * alike.brief.clock.periods,
+                "simulate": True,
+                # The schemes may be equal, and what the rounds leave over must not pass for a difference.
+                "tolerance_kw": _ROUNDING * point.consumers,
+                "market": {"slope": series(alike.slope), "intercept": series(alike.intercept)},
+                "subregions": subregions,
+            }
+        )
+
+
+def _draw_output(generator: np.random.Generator, mean_kw: Floats, variance_kw2: Floats, repeats: int) -> Floats:
+    """From a gamma distribution, with one draw in each of `repeats` equally likely strata.
+
+    It is never negative, and has exactly the mean and variance that the formulas take. The operator's own draws are
+    cut off at zero, which would shift both.
+    """
+    strata = generator.permuted(np.tile(np.arange(repeats)[:, None], len(mean_kw)), axis=0)
+    quantiles = (strata + generator.random(strata.shape)) / repeats
+    output_kw, uncertain = np.tile(mean_kw, (repeats, 1)), variance_kw2 > 0
+    scale_kw = variance_kw2[uncertain] / mean_kw[uncertain]
+    output_kw[:, uncertain] = scale_kw * gammaincinv(mean_kw[uncertain] / scale_kw, quantiles[:, uncertain])
+    return output_kw.ravel()

@@ -1,0 +1,99 @@
+"""Splits a scenario into parties, and says where each finds its files and tokens in its container."""
+
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Literal
+
+from vppcast.deploy.party_folder import CONFIG, Folder
+from vppcast.scenario.scenario import Scenario
+from vppcast_core.errors import InputError
+from vppcast_core.messages.consumers import Holdings
+from vppcast_core.values.safe_names import slug
+
+# These agree with deploy/Dockerfile.
+PORT = 8000
+USER_ID = 10001
+DATA_DIR = "/data"
+_OWN_LINK_DIR, _OPERATORS_LINK_DIR = "/link", "/links/{}"
+
+CONFIG_DIR = "/config"
+LINK_TOKEN, OBSERVATIONS_TOKEN = "link.token", "observations.token"
+
+
+@dataclass(frozen=True)
+class Party:
+    """`service` is its host name, and `files` its folder."""
+
+    role: Literal["operator", "dso", "aggregator"]
+    service: str
+    files: dict[str, bytes]
+
+    def arguments(self, config_dir: str = CONFIG_DIR) -> list[str]:
+        link = [] if self.role == "operator" else ["--link-token-file", f"{_OWN_LINK_DIR}/{LINK_TOKEN}"]
+        return ["serve", self.role, "--config", str(PurePosixPath(config_dir, CONFIG)), *link]
+
+
+@dataclass(frozen=True)
+class Split:
+    """`peers` are the DSO and then the aggregators. Each has one link, to the operator."""
+
+    operator: Party
+    peers: list[Party]
+
+    @property
+    def parties(self) -> list[Party]:
+        return [self.operator, *self.peers]
+
+    def links_of(self, party: Party) -> dict[str, str]:
+        """The folder in which `party` finds each of its links' tokens, by the link's name."""
+        if party.role != "operator":
+            return {link_name(party): _OWN_LINK_DIR}
+        return {link_name(peer): _OPERATORS_LINK_DIR.format(place) for place, peer in enumerate(self.peers)}
+
+
+def link_name(peer: Party) -> str:
+    return f"link-{peer.service}"
+
+
+def split(scenario: Scenario) -> Split:
+    spec = scenario.spec
+    if spec.scheme != "decentralized":
+        raise InputError(f"scheme {spec.scheme} needs everyone's data, so it cannot be deployed; leave it out")
+    aggregators = {name: _aggregator(name, holdings, spec.timezone) for name, holdings in scenario.holdings.items()}
+    names: dict[str, str] = {}
+    for name, party in aggregators.items():
+        if (other := names.setdefault(party.service, name)) != name:
+            raise InputError(f"subregions {other} and {name} would both be the host {party.service}; rename one")
+    folder = Folder()
+    config = {"timezone": spec.timezone, "market": folder.spell(scenario.market)}
+    dso = Party("dso", "dso", folder.with_config("The DSO's part: the market.", config))
+    return Split(_operator(scenario, dso, aggregators), [dso, *aggregators.values()])
+
+
+def _aggregator(name: str, holdings: Holdings, timezone: str) -> Party:
+    folder = Folder()
+    config = {
+        "name": name,
+        "timezone": timezone,
+        "fixed_demand_kw": folder.spell(holdings.fixed_demand_kw, "fixed_demand_kw"),
+        "impossible": holdings.impossible,
+        "outside_horizon": holdings.outside_horizon,
+        "consumers": folder.consumers(holdings.as_table(), timezone),
+    }
+    files = folder.with_config("One aggregator's part: its own consumers and fixed demand.", config)
+    return Party("aggregator", f"aggregator-{slug(name)}", files)
+
+
+def _operator(scenario: Scenario, dso: Party, aggregators: dict[str, Party]) -> Party:
+    def address(place: int, peer: Party) -> dict[str, str]:
+        tokens = _OPERATORS_LINK_DIR.format(place)
+        observations = {"observations_token_file": f"{tokens}/{OBSERVATIONS_TOKEN}"} if peer is not dso else {}
+        return {"url": f"http://{peer.service}:{PORT}", "token_file": f"{tokens}/{LINK_TOKEN}", **observations}
+
+    folder = Folder()
+    peers = {
+        "dso": address(0, dso),
+        "aggregators": {name: address(place, peer) for place, (name, peer) in enumerate(aggregators.items(), 1)},
+    }
+    comment = "The operator's part: what a run's body may leave out, and where the other parties are."
+    return Party("operator", "operator", folder.with_config(comment, {**folder.spell(scenario.spec), "peers": peers}))

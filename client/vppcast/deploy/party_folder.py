@@ -1,0 +1,75 @@
+"""One party's folder: its values as a configuration file spells them, and the data files that those name."""
+
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import BaseModel
+
+from vppcast.deploy.data_files import STAMP_KEYS, DataFile, fleet_file, given, series_file
+from vppcast.deploy.writer import as_yaml
+from vppcast.scenario.sections import QUANTITIES
+from vppcast_core.messages.consumers import KEYS, ConsumerTable
+from vppcast_core.messages.run_spec import Case, SubregionSpec
+from vppcast_core.values.safe_names import slug
+from vppcast_core.values.series import TimeSeries
+
+CONFIG = "config.yaml"
+# Up to this many consumers are easier to edit in the configuration than in a file beside it.
+_MOST_LISTED = 20
+
+
+class Folder:
+    def __init__(self) -> None:
+        self._files: dict[str, bytes] = {}
+        self._names: dict[bytes, str] = {}
+
+    def with_config(self, comment: str, config: dict[str, Any]) -> dict[str, bytes]:
+        """All files, by name."""
+        return {CONFIG: as_yaml(comment, config), **self._files}
+
+    def spell(self, value: Any, key: str = "", prefix: str = "") -> Any:
+        """`value` in plain types. Of a model it keeps the fields that were set; a stamped series goes to a file."""
+        if isinstance(value, TimeSeries):
+            return self._source(prefix + key, series_file(value, QUANTITIES[key]))
+        if isinstance(value, Case):
+            return self._add(slug(Path(value.name).stem), ".m", value.text.encode())
+        if isinstance(value, BaseModel):
+            prefix = f"{slug(value.name)}-" if isinstance(value, SubregionSpec) else prefix
+            return {inner: self.spell(item, inner, prefix) for inner, item in value if inner in value.model_fields_set}
+        if isinstance(value, list):
+            return [self.spell(item, key, prefix) for item in value]
+        return value.isoformat() if isinstance(value, date) else value
+
+    def consumers(self, table: ConsumerTable, timezone: str) -> Any:
+        if len(table.ids) > _MOST_LISTED and (file := fleet_file(table)):
+            return self._source("consumers", file)
+        entries: list[dict[str, Any]] = [
+            {"id": name} | ({"count": count} if count > 1 else {})
+            for name, count in zip(table.ids, table.count.tolist(), strict=True)
+        ]
+        for key in KEYS:
+            values = given(table, key)
+            for row in np.flatnonzero(~np.isnan(values)):
+                value = float(values[row])
+                if key in STAMP_KEYS:
+                    entries[row][key] = datetime.fromtimestamp(value, ZoneInfo(timezone)).isoformat()
+                else:
+                    entries[row][key] = value if np.isfinite(value) else None
+        for profile in table.profiles:
+            entries[profile.row][profile.key] = self.spell(profile.series, profile.key)
+        return entries
+
+    def _source(self, stem: str, file: DataFile) -> dict[str, Any]:
+        return {"file": self._add(stem, file.suffix, file.content), **file.keys}
+
+    def _add(self, stem: str, suffix: str, content: bytes) -> str:
+        """A series that many consumers share is written once."""
+        if content not in self._names:
+            name = stem + suffix
+            if name in self._files:
+                name = f"{stem}.{len(self._files) + 1}{suffix}"
+            self._files[name], self._names[content] = content, name
+        return self._names[content]

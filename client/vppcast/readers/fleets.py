@@ -1,0 +1,157 @@
+"""Reads a list of consumers, one a row, from a user's file."""
+
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from vppcast.readers.fleet_columns import assign_columns, fits
+from vppcast.readers.sources import FleetKey, FleetSource
+from vppcast.readers.stays import read_stays
+from vppcast.readers.table.loading import load_table
+from vppcast.readers.table.names import listed, quoted
+from vppcast.readers.table.numbers import read_numbers
+from vppcast.readers.table.table import Column, Mask, Table
+from vppcast.readers.table.units import Dimension, choose_unit, names_units, stated_unit
+from vppcast_core.errors import InputError
+from vppcast_core.limits import MAX_CONSUMERS, MAX_MAGNITUDE, MAX_NAME_LENGTH
+from vppcast_core.messages.consumers import KEYS, NO_LIMIT, ConsumerTable, Key
+from vppcast_core.values.base import Floats, Ints
+from vppcast_core.values.clock import in_zone
+
+_DIMENSIONS: dict[FleetKey, Dimension] = {
+    "count": "ratio",
+    "utility_linear": "price",
+    "utility_quadratic": "slope",
+    "baseline_kw": "power",
+    "elasticity": "ratio",
+    "reference_price": "price",
+    "min_kw": "power",
+    "max_kw": "power",
+    "energy_kwh": "energy",
+}
+_STAY: tuple[Key, ...] = ("arrival", "departure")
+
+
+def read_fleet(source: FleetSource, folder: Path, timezone: str) -> ConsumerTable:
+    """The consumers in a file. A row that cannot be read is an error, as leaving it out would change the plan.
+
+    `folder` is where a relative `source.file` starts, and `timezone` is the scenario's.
+    """
+    table = load_table(source, folder, lambda table: fits(table, source))
+    if table.whole.overlong.any():
+        raise InputError(table.whole.describe_overlong())
+    found = assign_columns(table, source)
+    _check_no_total(table, found, source)
+    _check_no_remarks(table)
+    columns = {key: _numbers(table, key, found[key][0], source) for key in KEYS if key in found and key not in _STAY}
+    if stay := {key: found[key] for key in _STAY if key in found}:
+        columns |= read_stays(table, stay, source, timezone)
+    for key in KEYS:
+        if (default := _default(source, key, timezone)) is not None:
+            given = columns.get(key, np.full(len(table.rows), np.nan))
+            columns[key] = np.where(np.isnan(given), default, given)
+    count = _counts(table, found["count"][0] if "count" in found else None, source)
+    ids = _ids(table, found["id"][0] if "id" in found else None)
+    # Every rule of the table was checked above, where a message can name the row. Doing so again takes a while.
+    return ConsumerTable.model_construct(ids=ids, count=count, columns=columns)
+
+
+def _refuse(table: Table, column: Column, faulty: Mask, problem: str) -> None:
+    if faulty.any():
+        place = int(np.argmax(faulty))
+        more = f" (and so are {faulty.sum() - 1:,} more)" if faulty.sum() > 1 else ""
+        raise InputError(f"{table.at(place)}: {column.title} is {quoted(column.cells[place])}{more}; {problem}")
+
+
+def _numbers(table: Table, key: FleetKey, column: Column, source: FleetSource) -> Floats:
+    numbers = read_numbers(table, column, source.decimal)
+    _refuse(table, column, numbers.unreadable, "write a number, or check decimal")
+    place, wanted = f"{table.name}, column {quoted(column.title)}", _DIMENSIONS[key]
+    given = next((unit for name, unit in source.units.items() if name == key), None)
+    headings = [numbers.unit or "", *column.labels, column.name, _unit_beside(table, column)]
+    unit = choose_unit(given, headings, wanted, place, f"units.{key}")
+    if unit is not None and unit.dimension != wanted:
+        raise InputError(f"{place} holds an energy, but {key} is a power; choose another column, or set units.{key}")
+    with np.errstate(over="ignore"):
+        values = numbers.values * (unit.factor if unit else 1.0)
+    is_huge = (np.abs(values) > MAX_MAGNITUDE) & (values != NO_LIMIT.get(key, np.nan))
+    _refuse(table, column, is_huge, f"it must be a number below {MAX_MAGNITUDE:g}")
+    return values
+
+
+def _unit_beside(table: Table, column: Column) -> str:
+    """The unit in the next column, if that is one of units."""
+    for other in table.columns:
+        if other.place == column.place + 1 and names_units(other.name, column.name):
+            units = [cell for cell in other.distinct.head(100) if stated_unit(cell)]
+            if len(set(map(stated_unit, units))) > 1:
+                raise InputError(f"{table.name}: {quoted(column.title)} is in {listed(units)}; write it in one unit")
+            return units[0] if units else ""
+    return ""
+
+
+def _default(source: FleetSource, key: Key, timezone: str) -> float | None:
+    default: float | datetime | None = getattr(source.defaults, key)
+    if isinstance(default, datetime):
+        try:
+            return in_zone(default, timezone).timestamp()
+        except InputError as error:
+            raise InputError(f"{source.file}: defaults.{key}: {error}") from None
+    return NO_LIMIT.get(key) if default is None and key in source.defaults.model_fields_set else default
+
+
+def _counts(table: Table, column: Column | None, source: FleetSource) -> Ints:
+    counts = np.full(len(table.rows), float(source.defaults.count or 1))
+    if column is not None:
+        given = _numbers(table, "count", column, source)
+        counts = np.where(np.isnan(given), counts, given)
+        _refuse(table, column, (counts < 1) | (counts != np.floor(counts)), "it must be a whole number from 1")
+    if counts.sum() > MAX_CONSUMERS:
+        raise InputError(
+            f"{table.name}: count adds up to {counts.sum():,.0f} consumers, but a subregion holds at most "
+            f"{MAX_CONSUMERS:,}; split it with where"
+        )
+    return counts.astype(np.int64)
+
+
+def _ids(table: Table, column: Column | None) -> list[str]:
+    if column is None or column.cells.has_nulls():
+        positions = pl.int_range(1, len(table.rows) + 1, eager=True).cast(pl.String)
+        if column is None:
+            return positions.to_list()
+        ids = column.cells.fill_null(positions)
+    else:
+        ids = column.cells
+    is_odd = (ids.str.len_chars() > MAX_NAME_LENGTH) | ids.str.contains(r"\p{Cc}")
+    _refuse(table, column, is_odd.to_numpy(), f"an id is one line of at most {MAX_NAME_LENGTH} characters")
+    if ids.n_unique() < len(ids):
+        second = int((~ids.is_first_distinct()).arg_true()[0])
+        first = int((ids == ids[second]).arg_true()[0])
+        raise InputError(
+            f"{table.at(second)}: id {quoted(ids[second])} is repeated from row {table.rows[first]}; "
+            "give each consumer an id of its own, or keep one of the rows with where"
+        )
+    return ids.to_list()
+
+
+def _check_no_total(table: Table, found: dict[FleetKey, list[Column]], source: FleetSource) -> None:
+    """A last row that only adds up the others would double the fleet."""
+    if len(table.rows) < 3 or "energy_kwh" not in found:
+        return
+    others = [column for key in ("id", *_STAY) if key in found for column in found[key]]
+    if not any(column.cells[-1] is None and column.cells.null_count() == 1 for column in others):
+        return
+    energy_kwh = read_numbers(table, found["energy_kwh"][0], source.decimal).values.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
+    if np.isclose(energy_kwh[-1], np.nansum(energy_kwh[:-1]), rtol=1e-3):
+        raise InputError(f"{table.at(-1)} looks like a total of the rows above; remove it, or write Total in front")
+
+
+def _check_no_remarks(table: Table) -> None:
+    """A heading or a remark among the rows would pass for a consumer with an id and every default."""
+    first, *others = table.columns
+    if len(others) > 1 and all(column.cells.has_nulls() for column in others):
+        is_alone = np.logical_and.reduce([column.cells.is_null().to_numpy() for column in others])
+        if not is_alone.all():
+            _refuse(table, first, is_alone, "the row has nothing else, so complete it or remove it")

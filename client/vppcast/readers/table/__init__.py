@@ -1,0 +1,1 @@
+"""Turns a file into a plain table of cells, with its names, numbers and units."""

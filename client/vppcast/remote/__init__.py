@@ -1,0 +1,1 @@
+"""Talks to running parties as their owner."""

@@ -1,0 +1,115 @@
+"""Clients for the owners of running parties."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self
+from urllib.parse import quote
+
+from vppcast.remote.connection import Connection, RemoteAggregator, run_path
+from vppcast.results.frames import bill_frames, joined, schedule_frames
+from vppcast.results.result import Result
+from vppcast.scenario.plain import plain
+from vppcast_core.messages.run_result import Round, RoundPage, RunPage, RunSummary
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class _Client:
+    def __init__(self, url: str, token: str, ca_file: str | PathLike[str] | None = None) -> None:
+        """`token` is the owner's. `ca_file` is the private CA that signed the party's certificate, if one did."""
+        self._connection = Connection(url, token, ca_file)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class OperatorClient(_Client):
+    """Starts, follows and settles runs on a running operator."""
+
+    def start(self, body: Mapping[str, Any] | None = None, *, idempotency_key: str | None = None) -> str:
+        """Starts a run and returns its id. `body` is a scenario without market and consumers, and names no file."""
+        return str(self._connection.request("POST", "/v1/runs", plain(body or {}), idempotency_key)["id"])
+
+    def run(self, body: Mapping[str, Any] | None = None, *, idempotency_key: str | None = None) -> Result:
+        """Starts a run and waits for its result."""
+        return Result.model_validate(
+            self._connection.request("POST", "/v1/runs", plain(body or {}), idempotency_key, wait=True)
+        )
+
+    def result(self, run: str, *, wait: bool = False) -> Result:
+        return self._connection.get(Result, run, wait=wait)
+
+    def rounds(self, run: str) -> Iterator[Round]:
+        """Each round as it comes, until the run ends."""
+        after, more = 0, True
+        while more:
+            page = self._connection.get(RoundPage, run, "/rounds", after=after, wait=True)
+            yield from page.items
+            after, more = page.items[-1].round if page.items else after, page.more
+
+    def runs(self) -> Iterator[RunSummary]:
+        """All runs, newest first."""
+        before = None
+        while True:
+            page = RunPage.model_validate(self._connection.request("GET", "/v1/runs", before=before))
+            yield from page.items
+            if (before := page.next) is None:
+                return
+
+    def cancel(self, run: str) -> Result:
+        return Result.model_validate(self._connection.request("POST", run_path(run, "/cancel")))
+
+    def settle(self, run: str, actual_kw: Mapping[str, Any] | None = None) -> Result:
+        """Settles on each subregion's real output. One that is left out is settled on its observations.
+
+        Settling again corrects the settlement. If `actual_kw` then names some subregions, the others stay as they were.
+        """
+        body = {"actual_kw": plain(actual_kw or {})}
+        return Result.model_validate(self._connection.request("POST", run_path(run, "/settlement"), body))
+
+    def observe(
+        self,
+        subregion: str,
+        times: Sequence[datetime | str],
+        period_minutes: float,
+        *,
+        actual_kw: Sequence[float | None] | None = None,
+        forecast_kw: Sequence[float | None] | None = None,
+        timezone: str | None = None,
+    ) -> None:
+        """Adds rows to a subregion's history. It takes that subregion's observations token too."""
+        body = {
+            "times": times,
+            "period_minutes": period_minutes,
+            "actual_kw": _with_gaps(actual_kw),
+            "forecast_kw": _with_gaps(forecast_kw),
+            "timezone": timezone,
+        }
+        self._connection.request("POST", f"/v1/subregions/{quote(subregion, safe='')}/observations", plain(body))
+
+
+def _with_gaps(values: Sequence[float | None] | None) -> list[float | None] | None:
+    """Arrays and data frames mark a missing value with NaN."""
+    return None if values is None else [None if value != value else value for value in plain(values)]
+
+
+class AggregatorClient(_Client):
+    """Sets an aggregator's consumers, and reads their schedules and bills."""
+
+    def put_consumers(self, body: Mapping[str, Any]) -> None:
+        """`body` has `consumers`, and perhaps `fixed_demand_kw`, `timezone`, `impossible` and `outside_horizon`."""
+        self._connection.request("PUT", "/v1/consumers", plain(body))
+
+    def schedules(self, run: str) -> "pl.DataFrame":
+        return joined(schedule_frames(RemoteAggregator(self._connection), run))
+
+    def bills(self, run: str) -> "pl.DataFrame":
+        return joined(bill_frames(RemoteAggregator(self._connection), run))

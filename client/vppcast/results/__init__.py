@@ -1,0 +1,1 @@
+"""A run's result as Python objects, tables and files."""

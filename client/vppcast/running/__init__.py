@@ -1,0 +1,1 @@
+"""Starts a scenario's parties, plans it, and collects the result."""

@@ -1,0 +1,65 @@
+"""Runs a plan, then gathers from each aggregator what only its owner may see."""
+
+from pathlib import Path
+
+from vppcast.results.frames import adjustment_frame, bill_frames, joined, schedule_frames
+from vppcast.results.result import Account, Result
+from vppcast.running.parties import OnRound, Parties, Record
+from vppcast_core.errors import InputError
+from vppcast_core.limits import MAX_LISTED
+from vppcast_core.messages.schedules import Adjustments
+
+
+def plan_and_collect(parties: Parties, on_round: OnRound | None, out: Path | None, consumers: bool) -> Result:
+    if out is not None:
+        from vppcast.results.folder import prepare_folder
+
+        prepare_folder(out)
+    record = parties.plan(on_round or (lambda _: None))
+    result, run = record.result, record.result.id
+    raise_bad_input(parties, result)
+
+    reached = {name: parties.aggregators[name] for name in result.subregions if name not in result.unreached}
+    adjustments = {name: aggregator.report(run).adjustments for name, aggregator in reached.items()}
+    notes = [note for name, changes in adjustments.items() if changes for note in _notes(name, changes)]
+    accounts = None
+    if result.settlement:
+        pages = {name: aggregator.bill_page(run, 0, 1) for name, aggregator in reached.items()}
+        accounts = {
+            name: Account(fixed_demand_charge=page.fixed_demand_charge, renewables_value=page.renewables_value)
+            for name, page in pages.items()
+        }
+    result = result.model_copy(update={"notes": [*parties.notes, *notes], "accounts": accounts})
+
+    if out is not None:
+        from vppcast.results.folder import write_outputs
+
+        write_outputs(out, Record(result, record.rounds, record.curves), reached, adjustments)
+    for name, aggregator in reached.items() if consumers else ():
+        result._frames["schedules", name] = joined(schedule_frames(aggregator, run))
+        result._frames["adjustments", name] = adjustment_frame(adjustments[name])
+        if result.settlement:
+            result._frames["bills", name] = joined(bill_frames(aggregator, run))
+    return result
+
+
+def raise_bad_input(parties: Parties, result: Result) -> None:
+    """The operator knows only how many consumers are at fault, so their aggregators are asked which."""
+    if result.bad_input:
+        faults = [parties.aggregators[name].report(result.id).faults for name in result.infeasible_consumers]
+        raise InputError("\n".join(filter(None, faults)) or str(result.reason))
+
+
+def _notes(subregion: str, changes: Adjustments) -> list[str]:
+    notes = []
+    if cut := len(changes.cut_ids):
+        rows = list(zip(changes.cut_ids, changes.asked_kwh, changes.planned_kwh, strict=True))[:MAX_LISTED]
+        listed = ", ".join(f"{name} ({asked:.4g} to {planned:.4g} kWh)" for name, asked, planned in rows)
+        more = f", and {cut - len(rows):,} more, which --out lists" if cut > len(rows) else ""
+        notes.append(f"{subregion}: energy_kwh was cut to what is feasible for {listed}{more}.")
+    if changes.partly_outside or changes.wholly_outside:
+        notes.append(
+            f"{subregion}: {changes.partly_outside:,} stays cross an end of the horizon, "
+            f"and {changes.wholly_outside:,} lie outside it."
+        )
+    return notes

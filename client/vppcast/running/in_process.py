@@ -1,0 +1,67 @@
+"""All parties in this process: the same services and coordinator, with plain calls in place of HTTP."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
+from threadpoolctl import threadpool_limits
+
+from vppcast.results.result import Result
+from vppcast.running.parties import OnRound, Record
+from vppcast.running.schemes.welfare import welfare_of
+from vppcast.scenario.scenario import Scenario
+from vppcast_aggregator.runs.service import Aggregator
+from vppcast_core.messages.run_result import Round
+from vppcast_core.messages.run_spec import RunSpec
+from vppcast_core.storage.store import Store
+from vppcast_dso.service import Dso
+from vppcast_operator.adapters.links import DSO, LocalLink, aggregator_of
+from vppcast_operator.coordination.coordinator import Links
+from vppcast_operator.runs.service import Operator
+
+
+class InProcess:
+    """It keeps its parties' data, so that it can plan one day or scheme after another."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._spec = scenario.spec
+        self.dso = Dso(Store.in_memory())
+        self.notes = self.dso.put_market(scenario.market).notes
+        self.aggregators = {name: Aggregator(name, Store.in_memory()) for name in scenario.holdings}
+        for name, holdings in scenario.holdings.items():
+            self.aggregators[name].put_consumers(holdings)
+
+    def plan(self, on_round: OnRound, spec: RunSpec | None = None) -> Record:
+        """`spec` takes the place of the scenario's."""
+        work = self._plan(spec or self._spec, on_round)
+        with threadpool_limits(1):
+            if not _loop_is_running():
+                return asyncio.run(work)
+            with ThreadPoolExecutor(1) as thread:
+                return thread.submit(asyncio.run, work).result()
+
+    async def _plan(self, spec: RunSpec, on_round: OnRound) -> Record:
+        aggregators = {name: LocalLink(aggregator_of(name), service) for name, service in self.aggregators.items()}
+        operator = Operator(Store.in_memory(), Links(LocalLink(DSO, self.dso), aggregators), spec)
+        rounds: list[Round] = []
+        async with operator.running():
+            run, more = (await operator.submit(RunSpec())).id, True
+            while more:
+                page = await operator.rounds(run, len(rounds), limit=100, wait=True)
+                for record in page.items:
+                    on_round(record)
+                rounds, more = rounds + page.items, page.more
+            result = Result(**dict(await operator.result(run)))
+        if result.has_plan:
+            utilities = [aggregator.utility(run) for aggregator in self.aggregators.values()]
+            welfare = welfare_of(result, utilities, self.dso, operator.archive.brief(run))
+            result = result.model_copy(update={"welfare": welfare})
+        return Record(result, rounds, operator.archive.curves(run).curves)
+
+
+def _loop_is_running() -> bool:
+    """It is in a notebook."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True

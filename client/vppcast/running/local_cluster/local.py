@@ -1,0 +1,74 @@
+"""Hands each party of a local cluster its own part of a scenario, and runs it over HTTP."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from vppcast.remote.clients import OperatorClient
+from vppcast.remote.connection import Connection, RemoteAggregator
+from vppcast.running.local_cluster.process import Launcher
+from vppcast.running.parties import OnRound, Record
+from vppcast.scenario.scenario import Scenario
+from vppcast_core.hosting.tokens import TokenFile
+from vppcast_core.messages.run_result import RunCurves
+from vppcast_core.values.encoding import pack
+
+_UPLOADS_AT_ONCE = 4
+# How often a run is taken to work out each consumer's response.
+_LIKELY_RESPONSES = {"newton": 4, "algorithm1": 20}
+
+
+class LocalCluster:
+    def __init__(self, launcher: Launcher, scenario: Scenario) -> None:
+        folder = launcher.folder / "operator"
+        folder.mkdir(mode=0o700)
+        (folder / "configuration").write_bytes(pack(scenario.spec))
+        addresses = self.addresses = launcher.launch(list(scenario.holdings), _likely_cells(scenario))
+        self.operator_url, self.operator_token = addresses["operator"]["url"], _owner_token(folder)
+        self.operator = OperatorClient(self.operator_url, self.operator_token)
+        self._operator = Connection(self.operator_url, self.operator_token)
+        self._dso = _connect(addresses["dso"])
+        self._aggregators = {name: _connect(address) for name, address in addresses["aggregators"].items()}
+        self.aggregators = {name: RemoteAggregator(connection) for name, connection in self._aggregators.items()}
+        self._scenario = scenario
+        self.notes: list[str] = []
+
+    def load(self) -> None:
+        with ThreadPoolExecutor(_UPLOADS_AT_ONCE) as threads:
+            market = threads.submit(self._dso.request, "PUT", "/v1/market", self._scenario.market)
+            fleets = [
+                threads.submit(self._aggregators[name].request, "PUT", "/v1/consumers", holdings)
+                for name, holdings in self._scenario.holdings.items()
+            ]
+        self.notes = market.result()["notes"]
+        for fleet in fleets:
+            fleet.result()
+
+    def plan(self, on_round: OnRound) -> Record:
+        run, rounds = self.operator.start(), []
+        for record in self.operator.rounds(run):
+            on_round(record)
+            rounds.append(record)
+        return Record(self.operator.result(run), rounds, self._operator.get(RunCurves, run, "/curves").curves)
+
+    def close(self) -> None:
+        self.operator.close()
+        for connection in (self._operator, self._dso, *self._aggregators.values()):
+            connection.close()
+
+
+def _owner_token(folder: Path) -> str:
+    return TokenFile(folder / "owner.token").current() or ""
+
+
+def _connect(address: dict[str, str]) -> Connection:
+    return Connection(address["url"], _owner_token(Path(address["token_file"]).parent))
+
+
+def _likely_cells(scenario: Scenario) -> int:
+    """Consumers alike stay one row, unless each has a prediction of its own."""
+    rows = []
+    for subregion in scenario.spec.subregions:
+        table, renewables = scenario.holdings[subregion.name].as_table(), subregion.renewables
+        shared = renewables.forecast_kw is not None or renewables.history or not scenario.spec.simulate
+        rows.append(len(table.ids) if shared else int(table.count.sum()))
+    return sum(rows) * scenario.spec.clock().periods * _LIKELY_RESPONSES[scenario.spec.method]

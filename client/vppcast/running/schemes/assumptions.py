@@ -1,0 +1,94 @@
+"""A scenario seen through the assumptions of the paper's closed forms, which refuses one outside them."""
+
+from dataclasses import dataclass
+from typing import NoReturn, Self
+
+import numpy as np
+
+from vppcast.scenario.scenario import Scenario
+from vppcast_aggregator.consumers.flexible.build import build_fleet
+from vppcast_aggregator.consumers.flexible.kernel import LINEAR, QUADRATIC
+from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
+from vppcast_aggregator.consumers.flexible.validation import check_description
+from vppcast_core.equilibrium.formulas import optimal_precision
+from vppcast_core.errors import InputError
+from vppcast_core.values.base import Floats
+from vppcast_core.values.series import per_period
+from vppcast_dso.markets import LineHorizon, Market
+from vppcast_operator.forecasting.run_inputs import Brief, make_brief
+
+
+def refuse(problem: str) -> NoReturn:
+    raise InputError(
+        f"{problem}. The centralized scheme (Propositions 1 and 2) holds only for subregions of equally many, "
+        "identical consumers with own predictions, no binding limit and no energy_kwh, on a market that is one line; "
+        "compare with the scheme complete or none instead"
+    )
+
+
+@dataclass(frozen=True)
+class Alike:
+    """Assumption A1: `consumers` in each subregion, all with the same t and u."""
+
+    brief: Brief
+    fleets: dict[str, FlexibleLoads]
+    fixed_demand_kw: dict[str, Floats]
+    consumers: int
+    linear: Floats
+    quadratic: Floats
+    intercept: Floats
+    slope: Floats
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        spec = scenario.spec.model_copy(update={"scheme": "centralized"})
+        brief = make_brief(spec)
+        clock = brief.clock
+        if scenario.market.case is not None:
+            refuse("market: it is a grid")
+        line = Market(scenario.market).on(clock, brief.planned_at_s)
+        assert isinstance(line, LineHorizon)
+        fleets, fixed_kw = {}, {}
+        for outlook in brief.outlooks:
+            name, holdings = outlook.name, scenario.holdings[outlook.name]
+            if outlook.expected_kw is not None or outlook.predictions_kw is not None:
+                refuse(f"{name}: its predictions are a shared forecast, or are listed for its own consumers only")
+            check_description(name, holdings.as_table())
+            fleets[name], _ = build_fleet(
+                name, holdings.as_table(), clock, holdings.impossible, holdings.outside_horizon
+            )
+            fixed_kw[name] = per_period(holdings.fixed_demand_kw, clock, f"{name}: fixed_demand_kw")
+
+        first = next(iter(fleets.values()))
+        consumers = int(first.count.sum())
+        for name, fleet in fleets.items():
+            if not fleet.count.sum():
+                refuse(f"{name}: it has no consumers")
+            if fleet.count.sum() != consumers:
+                refuse(f"{name}: it has {fleet.count.sum():,.0f} consumers, and the first subregion {consumers:,}")
+            if not np.isnan(fleet.need).all():
+                refuse(f"{name}: a consumer has energy_kwh")
+            if any((fleet.cells(key, slice(None)) != first.cells(key, slice(1))).any() for key in (LINEAR, QUADRATIC)):
+                refuse(f"{name}: its consumers' utility differs from the first consumer's")
+        linear, quadratic = (
+            np.broadcast_to(first.cells(key, slice(1))[0], clock.periods) for key in (LINEAR, QUADRATIC)
+        )
+        return cls(brief, fleets, fixed_kw, consumers, linear, quadratic, line.intercept, line.slope)
+
+    @property
+    def everyone(self) -> int:
+        return self.consumers * len(self.fleets)
+
+    def variances(self) -> Floats:
+        zeros = np.zeros(self.brief.clock.periods)
+        return np.array([zeros if item.variance_kw2 is None else item.variance_kw2 for item in self.brief.outlooks])
+
+    def precisions(self, buyers: int) -> Floats:
+        """A row for each subregion: the precision given, or the best for this many buyers."""
+        best = optimal_precision(self.slope, self.variances(), self.brief.spec.prediction_cost, buyers, self.quadratic)
+        return np.array(
+            [
+                row if item.precision is None else item.precision
+                for item, row in zip(self.brief.outlooks, best, strict=True)
+            ]
+        )

@@ -1,0 +1,166 @@
+"""The centralized scheme: every consumer buys a prediction of every subregion (Propositions 1 and 2)."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from vppcast.results.result import Result
+from vppcast.running.parties import OnRound, Record
+from vppcast.running.schemes.assumptions import Alike, refuse
+from vppcast.running.schemes.welfare import welfare_of
+from vppcast.scenario.scenario import Scenario
+from vppcast_aggregator.subregion import statements
+from vppcast_aggregator.subregion.net_demand import Subregion
+from vppcast_core.equilibrium import formulas
+from vppcast_core.limits import MAX_CELLS
+from vppcast_core.messages.protocol import Settle
+from vppcast_core.messages.run_result import Settlement, SubregionResult
+from vppcast_core.messages.schedules import BillPage, RunReport, SchedulePage
+from vppcast_core.storage.store import Store
+from vppcast_core.values.base import Floats
+from vppcast_core.values.price_curve import PriceCurve
+from vppcast_dso.service import Dso
+from vppcast_operator.coordination.settlement import notices
+from vppcast_operator.forecasting.simulation import draw_predictions, generator_for
+
+
+def gap_variance(scenario: Scenario) -> dict[str, list[float]]:
+    """Theorem 2, for each subregion and period: the variance of the gap in a consumer's mean demand, in kW²,
+    between the centralized and decentralized schemes. It leaves out the noise in the mean of the predictions."""
+    alike = Alike.of(scenario)
+    central, local = alike.precisions(alike.everyone), alike.precisions(alike.consumers)
+    gaps = formulas.gap_variance(alike.quadratic, alike.slope, alike.consumers, alike.variances(), central, local)
+    return dict(zip(alike.fleets, gaps.tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class _Books:
+    """A subregion's `Statements`. Each consumer's offset is the whole price that it expects."""
+
+    subregion: Subregion
+    settled: Settle | None = None
+
+    @property
+    def prices(self) -> Floats:
+        return np.zeros(self.subregion.clock.periods)
+
+    def report(self, run: str) -> RunReport:
+        return RunReport(committed=True, settled=self.settled is not None)
+
+    def schedule_page(self, run: str, offset: int, limit: int) -> SchedulePage:
+        return statements.schedule_page(self.subregion, self.prices, offset, limit)
+
+    def bill_page(self, run: str, offset: int, limit: int) -> BillPage:
+        assert self.settled is not None
+        return statements.bill_page(self.subregion, self.prices, self.settled, offset, limit)
+
+
+class Centralized:
+    def __init__(self, scenario: Scenario) -> None:
+        self._alike = Alike.of(scenario)
+        self._dso = Dso(Store.in_memory())
+        self.notes = self._dso.put_market(scenario.market).notes
+        self.aggregators: dict[str, _Books] = {}
+
+    def plan(self, on_round: OnRound) -> Record:
+        alike, brief = self._alike, self._alike.brief
+        precisions = alike.precisions(alike.everyone)
+        demands_kw, expected_kw = self._demands(precisions)
+        cost_per_h = formulas.prediction_cost_per_h(brief.spec.prediction_cost, alike.variances(), precisions).sum(
+            axis=0
+        )
+        subregions = {}
+        for row, (name, demand_kw) in enumerate(
+            zip(alike.fleets, np.split(demands_kw, len(alike.fleets)), strict=True)
+        ):
+            consumers = alike.fleets[name].one_by_one().with_offsets(alike.linear - alike.quadratic * demand_kw)
+            fixed_kw, share = alike.fixed_demand_kw[name], cost_per_h / len(alike.fleets)
+            books = self.aggregators[name] = _Books(
+                Subregion(brief.clock, consumers, fixed_kw, expected_kw[row], share)
+            )
+            if not np.allclose(consumers.schedules(books.prices, slice(None)), demand_kw, rtol=1e-9, atol=1e-9):
+                refuse(f"{name}: a consumer's min_kw, max_kw or stay binds")
+            total_kw = demand_kw.sum(axis=0) + fixed_kw
+            subregions[name] = SubregionResult(
+                precision=precisions[row].tolist(),
+                demand_kw=total_kw.tolist(),
+                expected_renewables_kw=expected_kw[row].tolist(),
+                net_demand_kw=(total_kw - expected_kw[row]).tolist(),
+            )
+        result = self._result(subregions, float(cost_per_h.sum()))
+        for name, notice in (notices(result.id, result.settlement) if result.settlement else {}).items():
+            self.aggregators[name] = replace(self.aggregators[name], settled=notice)
+        utilities = [statements.total_utility(books.subregion, books.prices) for books in self.aggregators.values()]
+        result = result.model_copy(update={"welfare": welfare_of(result, utilities, self._dso, brief)})
+        return Record(result, curves=list(map(PriceCurve.line, alike.intercept.tolist(), alike.slope.tolist())))
+
+    def _demands(self, precisions: Floats) -> tuple[Floats, Floats]:
+        """Each consumer's D = b1 + Σ_l b2_l·(w_il − w̄_l), and the mean prediction of each subregion."""
+        alike, brief = self._alike, self._alike.brief
+        if alike.everyone * brief.clock.periods > MAX_CELLS:
+            refuse(f"The consumers times the periods are more than {MAX_CELLS:,}")
+        means_kw = np.array([outlook.mean_kw for outlook in brief.outlooks])
+        intercept = alike.intercept + alike.slope * sum(alike.fixed_demand_kw.values())
+        base_kw = formulas.base_demand(
+            alike.linear, alike.quadratic, intercept, alike.slope, alike.everyone, means_kw.sum(axis=0)
+        )
+        demands_kw, expected_kw = np.tile(base_kw, (alike.everyone, 1)), means_kw.copy()
+        for row, (outlook, precision) in enumerate(zip(brief.outlooks, precisions, strict=True)):
+            if not precision.any():
+                continue
+            if outlook.shared_prediction_kw is not None:
+                predictions_kw = outlook.shared_prediction_kw[None]
+            else:
+                assert outlook.actual_kw is not None
+                generator = generator_for(brief.spec.seed, outlook.name, "central predictions")
+                predictions_kw = draw_predictions(
+                    generator, alike.everyone, outlook.actual_kw, alike.variances()[row], precision
+                )
+            surprises_kw = np.where(precision > 0, predictions_kw - means_kw[row], 0.0)
+            demands_kw += (
+                formulas.prediction_weight(alike.quadratic, alike.slope, alike.everyone, precision) * surprises_kw
+            )
+            expected_kw[row] += surprises_kw.mean(axis=0)
+        return demands_kw, expected_kw
+
+    def _result(self, subregions: dict[str, SubregionResult], prediction_cost_per_h: float) -> Result:
+        alike, brief = self._alike, self._alike.brief
+        hours, zeros, now = brief.clock.hours, [0.0] * brief.clock.periods, datetime.now(UTC)
+        net_kw = np.sum([subregion.net_demand_kw for subregion in subregions.values()], axis=0)
+        prices = alike.intercept + alike.slope * net_kw
+        actual_kw = {item.name: item.actual_kw.tolist() for item in brief.outlooks if item.actual_kw is not None}
+        settlement = None
+        if len(actual_kw) == len(subregions):
+            real_kw = np.sum([np.subtract(subregions[name].demand_kw, kw) for name, kw in actual_kw.items()], axis=0)
+            real_prices = alike.intercept + alike.slope * real_kw
+            settlement = Settlement(
+                price_per_kwh=real_prices.tolist(),
+                net_demand_kw=real_kw.tolist(),
+                curtailed_kw=zeros,
+                shortfall_kw=zeros,
+                actual_kw=actual_kw,
+                market_payment=float(real_prices @ real_kw) * hours,
+                revision=1,
+            )
+        return Result(
+            id="centralized",
+            name=brief.spec.name,
+            status="converged",
+            method=brief.spec.method,
+            scheme="centralized",
+            clock=brief.clock,
+            created_at=now,
+            finished_at=now,
+            simulated=any(
+                item.drawn or (brief.spec.simulate and item.shared_prediction_kw is None) for item in brief.outlooks
+            ),
+            price_per_kwh=prices.tolist(),
+            net_demand_kw=net_kw.tolist(),
+            curtailed_kw=zeros,
+            imbalance_kw=0.0,
+            planned_cost=float(prices @ net_kw) * hours,
+            prediction_cost=prediction_cost_per_h * hours,
+            subregions=subregions,
+            settlement=settlement,
+        )

@@ -1,0 +1,60 @@
+"""The configuration file of one party, for `vppcast serve`: its own part of a scenario, and nothing else."""
+
+from pathlib import Path
+from typing import Any
+
+from vppcast.scenario.sections import HOLDING_KEYS, Reader
+from vppcast.scenario.yaml_reader import read_document
+from vppcast_core.errors import InputError
+from vppcast_core.hosting.peers import Peers
+from vppcast_core.messages.consumers import Holdings
+from vppcast_core.messages.run_spec import MarketSpec, RunSpec, SubregionName
+from vppcast_core.values.base import Model
+from vppcast_core.values.validation import validate
+
+
+class _Named(Model):
+    name: SubregionName
+
+
+def _read(path: Path, party: str, keys: tuple[str, ...]) -> tuple[dict[str, Any], Reader]:
+    document = read_document(path)
+    if unknown := [key for key in document if key not in (*keys, "timezone")]:
+        raise InputError(
+            f"{path}: {unknown[0]} is not part of {party}'s file, which has {', '.join(keys)} and timezone; "
+            "'vppcast deploy' splits a scenario into each party's file"
+        )
+    return document, Reader(document, path.parent)
+
+
+def read_dso_file(path: Path) -> MarketSpec:
+    document, reader = _read(path, "the DSO", ("market",))
+    return reader.market(document.get("market"))
+
+
+def read_aggregator_file(path: Path) -> tuple[str, Holdings | None]:
+    """A file with only a name leaves the consumers to `PUT /v1/consumers`."""
+    document, reader = _read(path, "an aggregator", ("name", *HOLDING_KEYS))
+    name = validate(_Named, {key: document[key] for key in ("name",) if key in document}, str(path)).name
+    section = {key: document[key] for key in HOLDING_KEYS if key in document}
+    return name, reader.holdings(name, section) if section else None
+
+
+def read_operator_file(path: Path) -> tuple[Peers, RunSpec]:
+    document = read_document(path)
+    if "peers" not in document:
+        raise InputError(
+            f"{path}: peers is missing; give the url and token_file of the DSO and of each aggregator. "
+            "'vppcast deploy' splits a scenario into each party's file"
+        )
+    peers = validate(Peers, _anchored(document.pop("peers"), path.parent), f"{path}, peers")
+    return peers, Reader(document, path.parent).run({"name": path.stem, **document})
+
+
+def _anchored(section: Any, folder: Path) -> Any:
+    if not isinstance(section, dict):
+        return section
+    return {
+        key: folder / value if key.endswith("token_file") and isinstance(value, str) else _anchored(value, folder)
+        for key, value in section.items()
+    }

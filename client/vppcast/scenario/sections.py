@@ -1,0 +1,121 @@
+"""Turns a document's sections into each party's values, reading the files that they name."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from vppcast.readers.sources import FleetSource, SeriesSource
+from vppcast.readers.table.text import read_text
+from vppcast_core.errors import InputError
+from vppcast_core.messages.consumers import Consumer, ConsumerTable, Holdings, Impossible, OutsideHorizon
+from vppcast_core.messages.run_spec import Case, MarketSpec, RunSpec, SubregionName, SubregionSpec
+from vppcast_core.values.base import Model
+from vppcast_core.values.clock import ZoneName
+from vppcast_core.values.series import Series
+from vppcast_core.values.validation import validate
+
+# What each key measures, which decides the units that its file may be in.
+QUANTITIES: dict[str, Any] = {
+    **dict.fromkeys(("mean_kw", "predictions_kw", "forecast_kw", "actual_kw", "fixed_demand_kw"), "power"),
+    **dict.fromkeys(("baseline_kw", "min_kw", "max_kw", "actual", "forecast", "net_demand"), "power"),
+    **dict.fromkeys(("intercept", "price", "utility_linear", "reference_price"), "price"),
+    **dict.fromkeys(("slope", "utility_quadratic"), "slope"),
+    **dict.fromkeys(("precision", "load_scale", "elasticity"), "ratio"),
+    "variance_kw2": "variance",
+}
+HOLDING_KEYS = ("consumers", "fixed_demand_kw", "impossible", "outside_horizon")
+_FILE_NAME = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.I)
+
+
+class _Zone(Model):
+    timezone: ZoneName = "UTC"
+
+
+class _HoldingKeys(Model):
+    """An aggregator's part, as a file spells it."""
+
+    name: SubregionName
+    consumers: list[Consumer]
+    fixed_demand_kw: Series = 0.0
+    impossible: Impossible = "refuse"
+    outside_horizon: OutsideHorizon = "ignore"
+
+
+class _AnySubregion(SubregionSpec, _HoldingKeys):
+    """Lets a misspelt key be matched against all that a scenario's subregion may have."""
+
+
+class _AnyScenario(RunSpec):
+    market: MarketSpec
+    subregions: list[_AnySubregion] = Field([])  # type: ignore[assignment]
+
+
+class Reader:
+    """Paths are relative to `folder`."""
+
+    def __init__(self, document: dict[str, Any], folder: Path) -> None:
+        self._folder = folder
+        self.timezone = validate(_Zone, {key: document[key] for key in ("timezone",) if key in document}).timezone
+
+    def run(self, section: dict[str, Any]) -> RunSpec:
+        return validate(RunSpec, self._with_files(section, ""), keys_of=_AnyScenario)
+
+    def market(self, section: Any) -> MarketSpec:
+        if section is None:
+            raise InputError("market is missing; give slope and intercept, or case and bus")
+        section = self._with_files(section, "market")
+        if isinstance(section, dict) and "case" in section:
+            if not isinstance(name := section["case"], str):
+                raise InputError("market: case must be the path of a MATPOWER .m file")
+            section["case"] = Case(name=Path(name).name[-200:] or "the case", text=read_text(self._folder / name))
+        return validate(MarketSpec, section, "market")
+
+    def holdings(self, name: str, section: dict[str, Any]) -> Holdings:
+        """`section` has only HOLDING_KEYS."""
+        section, source = dict(section), section.get("consumers")
+        if isinstance(source, dict):
+            if "file" not in source:
+                raise InputError(f"{name}: consumers must be a list, or a file as in {{file: fleet.csv}}")
+            source = dict(source)
+            section |= {key: source.pop(key) for key in ("impossible", "outside_horizon") if key in source}
+            section["consumers"] = []
+        elif "consumers" in section and source is None:
+            raise InputError(f"{name}: consumers is empty; write consumers: [] for a subregion with none")
+        given = validate(_HoldingKeys, {**self._with_files(section, name), "name": name}, name)
+        options = {key: getattr(given, key) for key in HOLDING_KEYS if key != "consumers"}
+        try:
+            if isinstance(source, dict):
+                # Imported here, as a scenario with no files should not wait for polars to load.
+                from vppcast.readers.fleets import read_fleet
+
+                table = read_fleet(validate(FleetSource, source, "consumers"), self._folder, self.timezone)
+            else:
+                table = ConsumerTable.from_consumers(given.consumers, self.timezone)
+        except InputError as error:
+            raise InputError(f"{name}, {error}") from None
+        return Holdings(table=table, **options)
+
+    def _with_files(self, value: Any, place: str, key: str = "") -> Any:
+        """A copy with each file source read."""
+        if isinstance(value, list):
+            return [self._with_files(item, _place_of(item, key, place), key) for item in value]
+        if isinstance(value, str) and key in (*QUANTITIES, "consumers") and _FILE_NAME.search(value):
+            raise InputError(f"{place}{': ' * bool(place)}{key} is a file's name; write it as {{file: {value}}}")
+        if not isinstance(value, dict):
+            return value
+        if key not in QUANTITIES:
+            return {inner: self._with_files(item, place, inner) for inner, item in value.items()}
+        from vppcast.readers.series import read_series
+
+        place = f"{place}, {key}" if place else key
+        source = validate(SeriesSource, value, place)
+        try:
+            return read_series(source, QUANTITIES[key], self._folder, self.timezone)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+
+
+def _place_of(item: Any, key: str, place: str) -> str:
+    return str(item.get("name", place)) if key == "subregions" and isinstance(item, dict) else place

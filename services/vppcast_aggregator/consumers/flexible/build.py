@@ -1,0 +1,157 @@
+"""Puts a table of consumers on a clock, and refuses those that cannot meet their own constraints."""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from vppcast_aggregator.consumers.errors import Faults
+from vppcast_aggregator.consumers.flexible.kernel import HIGH, LOW
+from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
+from vppcast_aggregator.consumers.flexible.validation import VALUE_RULES, given_keys
+from vppcast_core.errors import InputError
+from vppcast_core.limits import MAX_CELLS
+from vppcast_core.messages.consumers import NO_LIMIT, ConsumerTable, Impossible, Key, OutsideHorizon
+from vppcast_core.messages.schedules import Adjustments
+from vppcast_core.values.base import Floats
+from vppcast_core.values.clock import Clock
+from vppcast_core.values.series import per_period
+
+ENERGY_SLACK = 1e-9
+_DEFAULTS: dict[Key, float] = {"utility_linear": 0.0, "utility_quadratic": 0.001, "min_kw": 0.0, "max_kw": np.inf}
+_FROM_BASELINE: tuple[Key, ...] = ("baseline_kw", "elasticity", "reference_price")
+
+
+def build_fleet(
+    subregion: str, table: ConsumerTable, clock: Clock, impossible: Impossible, outside_horizon: OutsideHorizon
+) -> tuple[FlexibleLoads, Adjustments]:
+    """The table must have passed `check_description`."""
+    faults = Faults(subregion, table)
+    if len(table.profiles) * clock.periods > MAX_CELLS:
+        faults.add(table.profiles[-1].row, f"the consumers' series hold over {MAX_CELLS:,} values; split the subregion")
+        faults.raise_any()
+    stay, inside = _stays(table, clock, faults)
+    scalars, profile_of, profiles = _fields(table, clock, faults)
+    faults.raise_any()
+
+    asked_kwh = table.column("energy_kwh")
+    energy_kwh = asked_kwh * inside if outside_horizon == "prorate" else asked_kwh
+    loads = FlexibleLoads(table.ids, table.count.astype(float), scalars, profile_of, profiles, energy_kwh, stay)
+    least_kwh, most_kwh = (limit * clock.hours for limit in _energy_range(loads))
+    feasible_kwh = np.clip(energy_kwh, least_kwh, most_kwh)
+    unreachable = np.abs(energy_kwh - feasible_kwh) > ENERGY_SLACK * np.abs(energy_kwh)
+    if impossible == "refuse":
+        faults.add(unreachable, lambda row: _describe(loads, clock, row, energy_kwh[row], feasible_kwh[row]))
+        remedy = "Correct these consumers, or set impossible: cut to plan what is feasible."
+        if outside_horizon == "ignore" and (unreachable & (inside < 1)).any():
+            remedy += " Some stays reach outside the horizon: outside_horizon: prorate plans only the share inside it."
+        faults.raise_any(remedy)
+
+    cut = np.flatnonzero(unreachable)
+    adjustments = Adjustments(
+        cut_ids=[table.ids[row] for row in cut.tolist()],
+        asked_kwh=energy_kwh[cut],
+        planned_kwh=feasible_kwh[cut],
+        partly_outside=int(((inside > 0) & (inside < 1)).sum()),
+        wholly_outside=int((inside == 0).sum()),
+    )
+    return replace(loads, need=feasible_kwh / clock.hours), adjustments
+
+
+def _stays(table: ConsumerTable, clock: Clock, faults: Faults) -> tuple[Floats, Floats]:
+    """Each stay in periods from the start, cut to the horizon, and the share of it that lies inside."""
+    stamps = np.column_stack([table.column("arrival"), table.column("departure")])
+    if clock.start is None:
+        faults.add(np.isfinite(stamps).sum(axis=1) > 0, "arrival and departure need a dated horizon; set day or start")
+    stay = (stamps - (clock.start.timestamp() if clock.start else 0.0)) / (60 * clock.period_minutes)
+    stay = np.where(np.isnan(stay), [0, clock.periods], stay)
+    cut = np.clip(stay, 0, clock.periods)
+    length = stay[:, 1] - stay[:, 0]
+    instant_inside = ((stay[:, 0] >= 0) & (stay[:, 0] < clock.periods) & (length == 0)).astype(float)
+    return cut, np.divide(cut[:, 1] - cut[:, 0], length, out=instant_inside, where=length > 0)
+
+
+def _utility(baseline_kw: Floats, elasticity: Floats, reference_price: Floats) -> tuple[Floats, Floats]:
+    """t and u of the consumer who takes the baseline at the reference price, with that elasticity."""
+    quadratic = reference_price / (np.abs(elasticity) * baseline_kw)
+    return reference_price + quadratic * baseline_kw, quadratic
+
+
+def _fields(table: ConsumerTable, clock: Clock, faults: Faults) -> tuple[Floats, np.ndarray, Floats]:
+    """The kernel's `scalars`, `profile_of` and `profiles`."""
+    scalars = np.column_stack(
+        [np.where(np.isnan(table.column(key)), default, table.column(key)) for key, default in _DEFAULTS.items()]
+    )
+    by_baseline = given_keys(table)["baseline_kw"]
+    baselines = {key: table.column(key) for key in _FROM_BASELINE}
+    scalars[by_baseline, :2] = np.column_stack(_utility(*(column[by_baseline] for column in baselines.values())))
+
+    varying: dict[int, dict[Key, Floats]] = defaultdict(dict)
+    for profile in table.profiles:
+        try:
+            values = per_period(profile.series, clock, profile.key)
+        except InputError as error:
+            faults.add(profile.row, str(error))
+            continue
+        if profile.key in VALUE_RULES and (refused := VALUE_RULES[profile.key][0](values)).any():
+            period = int(np.argmax(refused))
+            place = f"{profile.key} is {values[period]:g} in {clock.describe([period])}"
+            faults.add(profile.row, f"{place}, but {VALUE_RULES[profile.key][1]}")
+        elif profile.key not in NO_LIMIT and np.isnan(values).any():
+            faults.add(profile.row, f"{profile.key} has a null; only a limit may be null")
+        else:
+            varying[profile.row][profile.key] = np.where(np.isnan(values), NO_LIMIT.get(profile.key, 0.0), values)
+
+    profile_of = np.full(scalars.shape, -1, dtype=np.int32)
+    profiles: list[Floats] = []
+    for row, series in varying.items():
+        if series.keys() & _FROM_BASELINE:
+            trio = (series.get(key, baselines[key][row]) for key in _FROM_BASELINE)
+            series["utility_linear"], series["utility_quadratic"] = _utility(*trio)
+        for column, key in enumerate(_DEFAULTS):
+            if key in series:
+                profile_of[row, column] = len(profiles)
+                profiles.append(series[key])
+        crossed = np.flatnonzero(series.get("min_kw", scalars[row, LOW]) > series.get("max_kw", scalars[row, HIGH]))
+        if len(crossed):
+            faults.add(row, f"min_kw is above max_kw in {clock.describe(crossed.tolist())}; swap or correct them")
+    return scalars, profile_of, np.array(profiles).reshape(len(profiles), clock.periods)
+
+
+def _energy_range(loads: FlexibleLoads) -> list[Floats]:
+    """The least and the most that each row can take, in kW times periods."""
+
+    def scaled(limit: Floats, share: Floats) -> Floats:
+        return np.where(share > 0, limit, 0.0) * share
+
+    edges = np.arange(loads.profiles.shape[1] + 1)
+    totals = []
+    for column in (LOW, HIGH):
+        total = scaled(loads.scalars[:, column], loads.stay[:, 1] - loads.stay[:, 0])
+        rows = np.flatnonzero(loads.profile_of[:, column] >= 0)
+        shares = np.diff(np.clip(edges, loads.stay[rows, :1], loads.stay[rows, 1:]), axis=1)
+        total[rows] = scaled(loads.cells(column, rows), shares).sum(axis=1)
+        totals.append(total)
+    return totals
+
+
+def _describe(loads: FlexibleLoads, clock: Clock, row: int, asked_kwh: float, feasible_kwh: float) -> str:
+    column, key = (HIGH, "max_kw") if asked_kwh > feasible_kwh else (LOW, "min_kw")
+    limit = key if loads.profile_of[row, column] >= 0 else f"{key} {loads.scalars[row, column]:g}"
+    arrival, departure = loads.stay[row]
+    if clock.start is None:
+        when = f"for {clock.periods * clock.hours:g} h"
+    elif arrival >= departure:
+        when = "with no time inside the horizon"
+    else:
+        stamps = clock.start.timestamp() + 60 * clock.period_minutes * loads.stay[row]
+        start, end = (datetime.fromtimestamp(round(stamp), ZoneInfo(clock.timezone)) for stamp in stamps)
+        style = "%H:%M" if start.date() == end.date() else "%Y-%m-%d %H:%M"
+        when = f"from {start:{style}} to {end:{style}}"
+    bound, miss = ("delivers at most", "short") if column == HIGH else ("takes at least", "too much")
+    return (
+        f"energy_kwh is {asked_kwh:.10g}, but {limit} {when} {bound} {feasible_kwh:.10g}, "
+        f"which is {abs(asked_kwh - feasible_kwh):.4g} kWh {miss}"
+    )

@@ -1,0 +1,115 @@
+"""The paper's consumer: a quadratic utility, limits for each period and perhaps a total energy."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vppcast_aggregator.consumers.flexible.kernel import LINEAR, QUADRATIC
+from vppcast_aggregator.consumers.jit import in_parallel, kernel_for
+from vppcast_core.equilibrium.response import Response
+from vppcast_core.values.base import Floats
+
+_ROWS_AT_ONCE = 16_384
+_NO_ROWS = np.empty((0, 0))
+
+
+@dataclass(frozen=True)
+class FlexibleLoads:
+    """A `ConsumerKind` held in the columns that `kernel.respond` describes."""
+
+    ids: list[str]
+    count: Floats
+    scalars: Floats
+    profile_of: NDArray[np.int32]
+    profiles: Floats
+    need: Floats
+    stay: Floats
+    offsets: Floats = field(default_factory=lambda: _NO_ROWS)
+
+    def respond(self, prices: Floats) -> Response:
+        periods = len(prices)
+        coupled = not np.isnan(self.need).all()
+
+        def work(rows: slice) -> tuple[Floats, Floats, Floats]:
+            coupling = np.zeros((periods, periods)) if coupled else _NO_ROWS
+            return *self._run(prices, rows, coupling, _NO_ROWS), coupling
+
+        parts = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(self.ids) or 1, _ROWS_AT_ONCE)]
+        results = iter(in_parallel(work, parts))
+        demand, diagonal, coupling = totals = next(results)
+        for result in results:
+            for total, part in zip(totals, result, strict=True):
+                total += part
+        if not coupled:
+            return Response(demand, diagonal)
+        # What leaves one period enters others, so the diagonal follows from the rest, free of cancellation.
+        sensitivity = -(coupling + coupling.T)
+        np.fill_diagonal(sensitivity, diagonal - sensitivity.sum(axis=1))
+        return Response(demand, sensitivity)
+
+    def schedules(self, prices: Floats, rows: slice) -> Floats:
+        schedules = np.zeros((len(self.count[rows]), len(prices)))
+        self._run(prices, rows, _NO_ROWS, schedules)
+        return schedules
+
+    def utility(self, schedules: Floats, rows: slice) -> Floats:
+        linear, quadratic = self.cells(LINEAR, rows), self.cells(QUADRATIC, rows)
+        return self.count[rows] @ (schedules * (linear - quadratic * schedules / 2))
+
+    def flexibility(self, weights: Floats | None = None) -> Floats:
+        total = np.zeros(self.profiles.shape[1])
+        for start in range(0, len(self.ids), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            total += self.count[rows] @ ((1.0 if weights is None else weights[rows]) / self.cells(QUADRATIC, rows))
+        return total
+
+    def one_by_one(self) -> Self:
+        counts = self.count.astype(np.int64)
+        ids = [
+            name if count == 1 else f"{name}#{member + 1}"
+            for name, count in zip(self.ids, counts.tolist(), strict=True)
+            for member in range(count)
+        ]
+        rows = np.repeat(np.arange(len(counts)), counts)
+        return replace(
+            self,
+            ids=ids,
+            count=np.ones(len(ids)),
+            scalars=self.scalars[rows],
+            profile_of=self.profile_of[rows],
+            need=self.need[rows],
+            stay=self.stay[rows],
+        )
+
+    def with_offsets(self, offsets: Floats) -> Self:
+        return replace(self, offsets=np.ascontiguousarray(offsets))
+
+    def cells(self, column: int, rows: slice | NDArray[np.int64]) -> Floats:
+        """One of the kernel's four fields for some rows: a column if none of them varies by period."""
+        scalars, profile_of = self.scalars[rows, column, None], self.profile_of[rows, column]
+        if (profile_of < 0).all():
+            return scalars
+        return np.where(profile_of[:, None] < 0, scalars, self.profiles[profile_of])
+
+    def _run(self, prices: Floats, rows: slice, coupling: Floats, schedules: Floats) -> tuple[Floats, Floats]:
+        shared = len(self.offsets) == 1
+        prices, offsets = (prices + self.offsets[0], _NO_ROWS) if shared else (prices, self.offsets[rows])
+        count = self.count[rows]
+        demand, diagonal = np.zeros(len(prices)), np.zeros(len(prices))
+        kernel_for(len(count) * len(prices))(
+            np.ascontiguousarray(prices),
+            offsets,
+            count,
+            self.scalars[rows],
+            self.profile_of[rows],
+            self.profiles,
+            self.need[rows],
+            self.stay[rows],
+            demand,
+            diagonal,
+            coupling,
+            schedules,
+        )
+        return demand, diagonal

@@ -1,0 +1,34 @@
+"""The seam between a kind of consumer and the rest of vppcast."""
+
+from typing import Protocol, Self
+
+from vppcast_core.equilibrium.response import Response
+from vppcast_core.values.base import Floats
+
+
+class ConsumerKind(Protocol):
+    """Consumers of one kind on one clock. A row is `count` consumers alike."""
+
+    @property
+    def ids(self) -> list[str]: ...
+
+    @property
+    def count(self) -> Floats: ...
+
+    def respond(self, prices: Floats) -> Response:
+        """Given these prices, what is the total demand, and how does it move with them?"""
+
+    def schedules(self, prices: Floats, rows: slice) -> Floats:
+        """The demand of one consumer of each of these rows."""
+
+    def utility(self, schedules: Floats, rows: slice) -> Floats:
+        """What these rows' schedules are worth to all their consumers, per hour of each period."""
+
+    def flexibility(self, weights: Floats | None = None) -> Floats:
+        """Σ weight / u over all consumers, for each period; `weights` has a row for each row."""
+
+    def one_by_one(self) -> Self:
+        """The same consumers, with a row for each."""
+
+    def with_offsets(self, offsets: Floats) -> Self:
+        """The same consumers, each row facing the common price plus its offsets. One row of them serves all."""

@@ -1,0 +1,1 @@
+"""One subregion in one run: its net demand, schedules and bills."""

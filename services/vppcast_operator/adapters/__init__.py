@@ -1,0 +1,1 @@
+"""The operator's storage, and its links to the other parties."""

@@ -1,0 +1,142 @@
+"""The operator's record of runs. Its methods block, so the event loop calls them in threads."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
+
+from vppcast_core.errors import ConflictError, NotFoundError, NotReadyError
+from vppcast_core.messages.run_result import Round, RunCurves, RunPage, RunResult, RunSummary
+from vppcast_core.storage.store import Kind, Row, Store
+from vppcast_core.values.base import Model
+from vppcast_core.values.price_curve import PriceCurve
+from vppcast_operator.coordination.coordinator import Decision
+from vppcast_operator.forecasting.run_inputs import Brief
+
+T = TypeVar("T")
+
+
+class Unfinished(Model):
+    """Marks a run that a restart must take up again: it has no result yet, or an aggregator lacks its commit."""
+
+    starts: int = 0
+
+
+class Request(Model):
+    """What an Idempotency-Key was first used for."""
+
+    run: str
+    body_digest: str
+
+
+SUMMARY = Kind("run", RunSummary)
+BRIEF = Kind("brief", Brief)
+ROUND = Kind("round", Round)
+CURVES = Kind("curves", RunCurves)
+DECISION = Kind("decision", Decision)
+RESULT = Kind("result", RunResult)
+UNFINISHED = Kind("unfinished", Unfinished)
+REQUEST = Kind("request", Request)
+
+
+async def stored(write: Callable[..., T], *arguments: Any) -> T:
+    """Waits out a database that is away, since a run can neither go on nor end without it."""
+    while True:
+        try:
+            return await asyncio.to_thread(write, *arguments)
+        except NotReadyError:
+            await asyncio.sleep(1)
+
+
+def _result_rows(result: RunResult) -> list[Row]:
+    summary = RunSummary(**{key: getattr(result, key) for key in RunSummary.model_fields})
+    return [SUMMARY.row(result.id, summary), RESULT.row(result.id, result)]
+
+
+class Archive:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        # A settlement must not bring back half of a run that is being pruned.
+        self._pruning = threading.Lock()
+
+    def earlier_run(self, key: str, body_digest: str) -> str | None:
+        request = self._store.get(REQUEST, key)
+        if request is None or self._store.get(SUMMARY, request.run) is None:
+            return None
+        if request.body_digest != body_digest:
+            raise ConflictError("this Idempotency-Key was used with another body; use a new key for a new run")
+        return request.run
+
+    def accept(self, result: RunResult, brief: Brief, key: str | None, body_digest: str) -> None:
+        request = [REQUEST.row(key, Request(run=result.id, body_digest=body_digest))] if key else []
+        self._store.write(
+            *_result_rows(result), BRIEF.row(result.id, brief), UNFINISHED.row(result.id, Unfinished()), *request
+        )
+
+    def unfinished(self) -> list[str]:
+        return self._store.keys(UNFINISHED)
+
+    def start_again(self, run: str) -> int:
+        """Drops the rounds of the attempt that was cut off, and returns how many attempts have been."""
+        starts = (self._store.get(UNFINISHED, run) or Unfinished()).starts + 1
+        self._store.write(UNFINISHED.row(run, Unfinished(starts=starts)), delete=[(ROUND, [run])])
+        return starts
+
+    def add_round(self, run: str, record: Round) -> None:
+        self._store.write(ROUND.row(run, record, record.round))
+
+    def decide(self, decision: Decision, curves: list[PriceCurve]) -> None:
+        run = decision.result.id
+        self._store.write(DECISION.row(run, decision), CURVES.row(run, RunCurves(curves=curves)))
+
+    def publish(self, result: RunResult) -> None:
+        if result.unreached:
+            self._store.write(*_result_rows(result), UNFINISHED.row(result.id, Unfinished()))
+        else:
+            self._store.write(*_result_rows(result), delete=[(UNFINISHED, [result.id])])
+
+    def amend(self, result: RunResult) -> None:
+        """Publishes again a run that has ended, unless it has been pruned."""
+        with self._pruning:
+            if self._store.get(SUMMARY, result.id) is None:
+                _missing(result.id)
+            self.publish(result)
+
+    def give_up(self, run: str) -> None:
+        self._store.write(delete=[(UNFINISHED, [run])])
+
+    def result(self, run: str) -> RunResult:
+        return self._store.get(RESULT, run) or _missing(run)
+
+    def brief(self, run: str) -> Brief:
+        return self._store.get(BRIEF, run) or _missing(run)
+
+    def decision(self, run: str) -> Decision | None:
+        return self._store.get(DECISION, run)
+
+    def curves(self, run: str) -> RunCurves:
+        self.result(run)
+        return self._store.get(CURVES, run) or RunCurves(curves=[])
+
+    def rounds(self, run: str, after: int, limit: int) -> list[Round]:
+        if self._store.get(SUMMARY, run) is None:
+            _missing(run)
+        return self._store.parts(ROUND, run, after + 1, after + limit)
+
+    def page(self, limit: int, before: int | None) -> RunPage:
+        runs, following = self._store.newest(SUMMARY, limit, before)
+        return RunPage(items=list(runs.values()), next=following)
+
+    def prune(self, made_before_s: float) -> int:
+        """Leaves runs that are going on, or still have something to deliver."""
+        kinds = (SUMMARY, BRIEF, ROUND, CURVES, DECISION, RESULT)
+        with self._pruning:
+            old = set(self._store.keys(SUMMARY, made_before_s)) - set(self.unfinished())
+            requests = ((key, self._store.get(REQUEST, key)) for key in self._store.keys(REQUEST, made_before_s))
+            stale = [key for key, request in requests if request and request.run in old]
+            self._store.write(delete=[*((kind, sorted(old)) for kind in kinds), (REQUEST, stale)])
+        return len(old)
+
+
+def _missing(run: str) -> NoReturn:
+    raise NotFoundError(f"there is no run {run}; GET /v1/runs lists them")

@@ -1,0 +1,63 @@
+"""How the dashboard answers a browser: pages under a strict policy, and refusals that a person can read."""
+
+import asyncio
+import json
+from collections.abc import Callable, Coroutine
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
+
+from vppcast_core.hosting.guard import GuardedRoute
+from vppcast_core.logs import current_run
+from vppcast_core.reports.render import offline_policy, render, source_hash
+
+_PACKAGE = "vppcast_operator.api.dashboard"
+
+
+async def page(template: str, status_code: int = 200, /, **values: object) -> Response:
+    return HTMLResponse(await asyncio.to_thread(render, _PACKAGE, template, script=_script(), **values), status_code)
+
+
+def see(path: str) -> Response:
+    return RedirectResponse(path, 303)
+
+
+class PageRoute(GuardedRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        guarded = super().get_route_handler()
+
+        async def for_people(request: Request) -> Response:
+            response = await guarded(request)
+            if isinstance(response, JSONResponse) and "text/html" in request.headers.get("accept", ""):
+                response = await _readable(response)
+            response.headers.update(_headers())
+            return response
+
+        return for_people
+
+
+async def _readable(refusal: Response) -> Response:
+    if refusal.status_code == 401:
+        return see(f"/sign-in?run={run}" if (run := current_run.get()) else "/sign-in")
+    problem = json.loads(bytes(refusal.body))["detail"]
+    return await page("problem.html", refusal.status_code, problem=problem, missing=refusal.status_code == 404)
+
+
+@cache
+def _script() -> str:
+    return (files(_PACKAGE) / "templates" / "dashboard.js").read_text(encoding="utf-8")
+
+
+@cache
+def _headers() -> dict[str, str]:
+    own = f"script-src {source_hash(_script())}; connect-src 'self'; form-action 'self'; frame-ancestors 'none'"
+    return {
+        "content-security-policy": f"{offline_policy()}; {own}",
+        "cache-control": "no-store",
+        # With no-referrer, a browser would blank the Origin by which the dashboard knows its own forms.
+        "referrer-policy": "same-origin",
+        "x-content-type-options": "nosniff",
+    }

@@ -1,0 +1,145 @@
+"""One run from opening to decision, over whatever links it is given."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from vppcast_core.errors import PartyError
+from vppcast_core.messages import protocol
+from vppcast_core.messages.protocol import Link, Signal
+from vppcast_core.messages.run_result import Round, RunResult, SubregionResult
+from vppcast_core.values.base import Floats, Model
+from vppcast_operator.coordination.gather import together
+from vppcast_operator.coordination.methods import algorithm1, newton
+from vppcast_operator.coordination.outcomes import Agreement, NoPlanError, UnplannableError
+from vppcast_operator.coordination.prediction_sales import Sale, provide
+from vppcast_operator.coordination.price_curves import MarketView
+from vppcast_operator.coordination.rounds import Rounds
+from vppcast_operator.coordination.settlement import settle
+from vppcast_operator.forecasting.run_inputs import Brief, Outlook
+
+METHODS = {"newton": newton.coordinate, "algorithm1": algorithm1.coordinate}
+
+
+@dataclass(frozen=True)
+class Links:
+    dso: Link
+    aggregators: Mapping[str, Link]
+
+
+class Decision(Model):
+    """Stored before any aggregator hears of it, so that all of them commit to the same plan, whatever fails."""
+
+    result: RunResult
+    commits: dict[str, Signal]
+
+
+class Coordinator:
+    def __init__(self, run: str, brief: Brief, links: Links, record: Callable[[Round], Awaitable[None]]) -> None:
+        self._run, self._brief = run, brief
+        self._links = {outlook.name: links.aggregators[outlook.name] for outlook in brief.outlooks}
+        self.market = MarketView(run, brief, links.dso)
+        self.rounds = Rounds(run, brief, self._links, record)
+        self._preliminary_sales: dict[str, Sale] = {}
+
+    async def decide(self, accepted: RunResult) -> Decision:
+        """Raises NoPlanError, PartyError or InputError if there is no plan."""
+        await together({"aggregators": self._open(), "market": self.market.open()})
+        for_sale = any(outlook.expected_kw is None for outlook in self._brief.outlooks)
+        slope = await self._slope() if for_sale else None
+        sales, agreement = await self._plan(slope, preliminary=False)
+        result = await self._result(accepted, sales, agreement)
+        actual_kw = {item.name: item.actual_kw for item in self._brief.outlooks if item.actual_kw is not None}
+        if len(actual_kw) == len(self._links):
+            settlement = await settle(result, actual_kw, self.market)
+            # The curves are kept for the report, which draws the settled point on them.
+            await self.market.cover(np.array(settlement.net_demand_kw))
+            result = result.model_copy(update={"settlement": settlement})
+        return Decision(result=result, commits=self.rounds.signals)
+
+    async def _open(self) -> None:
+        brief = self._brief
+        replies = await together(
+            {
+                outlook.name: self._links[outlook.name].send(
+                    protocol.OPEN,
+                    protocol.Open(run=self._run, clock=brief.clock, fixed_demand_kw=outlook.fixed_demand_kw),
+                    brief.spec.round_timeout_s,
+                )
+                for outlook in brief.outlooks
+            }
+        )
+        if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
+            raise UnplannableError(unplannable)
+
+    async def _slope(self) -> Floats:
+        """The α that predictions are bought for: on a grid, the slope at a plan made without them."""
+        total_kw, imbalance_kw = np.zeros(self._brief.clock.periods), 0.0
+        if not all(curve.is_line for curve in self.market.curves):
+            try:
+                _, agreement = await self._plan(None, preliminary=True)
+            except NoPlanError as error:
+                if error.status == "infeasible":
+                    # Predicted output may yet make demand fit, which only the plan itself can show.
+                    return np.zeros_like(total_kw)
+                raise NoPlanError(error.status, f"The preliminary plan, without predictions, failed. {error}") from None
+            total_kw, imbalance_kw = self.rounds.net_demands_kw.sum(axis=0), agreement.imbalance_kw
+        _, slope = await self.market.segments(total_kw, imbalance_kw)
+        return slope
+
+    async def _plan(self, slope: Floats | None, preliminary: bool) -> tuple[dict[str, Sale], Agreement]:
+        spec, rounds = self._brief.spec, self.rounds
+
+        async def sell(outlook: Outlook) -> Sale:
+            name = outlook.name
+            if name not in rounds.held:
+                try:
+                    return await provide(self._run, spec, outlook, self._links[name], slope, preliminary)
+                except PartyError as error:
+                    rounds.hold(name, error)
+            return self._preliminary_sales[name]
+
+        sales = await together({outlook.name: sell(outlook) for outlook in self._brief.outlooks})
+        if preliminary:
+            self._preliminary_sales = sales
+        rounds.begin(preliminary)
+        curtailable_kw = np.sum([np.maximum(sale.expected_kw, 0) for sale in sales.values()], axis=0)
+        agreement = await METHODS[spec.method](rounds, self.market, curtailable_kw)
+        early = {name: sale for name, sale in self._preliminary_sales.items() if rounds.signals[name].preliminary}
+        return sales | early, agreement
+
+    async def _result(self, accepted: RunResult, sales: dict[str, Sale], agreement: Agreement) -> RunResult:
+        rounds, outlooks, hours = self.rounds, self._brief.outlooks, self._brief.clock.hours
+        total_kw = rounds.net_demands_kw.sum(axis=0)
+        cleared = await self.market.clear(total_kw, agreement.prices, agreement.imbalance_kw)
+        total_kw = total_kw + cleared.curtailed_kw
+        subregions = {
+            outlook.name: SubregionResult(
+                precision=sale.precision.tolist(),
+                demand_kw=(net_kw + sale.expected_kw).tolist(),
+                expected_renewables_kw=sale.expected_kw.tolist(),
+                net_demand_kw=net_kw.tolist(),
+                history=outlook.history,
+            )
+            for outlook, sale, net_kw in zip(outlooks, sales.values(), rounds.net_demands_kw, strict=True)
+        }
+        silences = "; ".join(rounds.held.values())
+        return accepted.model_copy(
+            update={
+                "status": "degraded" if rounds.held else "converged",
+                "reason": f"The rest converged around a last reply: {silences}" if rounds.held else None,
+                "rounds": rounds.count - rounds.preliminary_count,
+                "preliminary_rounds": rounds.preliminary_count or None,
+                "simulated": any(item.drawn for item in outlooks) or any(sale.drawn for sale in sales.values()),
+                "price_per_kwh": cleared.price_per_kwh.tolist(),
+                "net_demand_kw": total_kw.tolist(),
+                "curtailed_kw": cleared.curtailed_kw.tolist(),
+                "imbalance_kw": agreement.imbalance_kw,
+                "planned_cost": float(cleared.price_per_kwh @ total_kw) * hours,
+                "prediction_cost": float(sum(sale.cost_per_h.sum() for sale in sales.values())) * hours,
+                "subregions": subregions,
+                "held": list(rounds.held),
+                "unreached": rounds.names,
+            }
+        )

@@ -1,0 +1,114 @@
+"""The rounds of one run: signals out to all aggregators at once, and checked replies back."""
+
+from collections.abc import Awaitable, Callable, Mapping
+
+import numpy as np
+
+from vppcast_core.equilibrium.response import Response
+from vppcast_core.errors import InputError, PartyError
+from vppcast_core.logs import log
+from vppcast_core.messages import protocol
+from vppcast_core.messages.protocol import Link, Reply, Signal
+from vppcast_core.messages.run_result import Exchange, Round
+from vppcast_core.values.base import Floats
+from vppcast_operator.coordination.gather import together
+from vppcast_operator.forecasting.run_inputs import Brief
+
+
+class Rounds:
+    """`signals` and `replies` are each subregion's last answered exchange. `held` says why some are silent."""
+
+    def __init__(
+        self, run: str, brief: Brief, links: Mapping[str, Link], record: Callable[[Round], Awaitable[None]]
+    ) -> None:
+        self._run, self._links, self._record = run, links, record
+        self.brief, self.names = brief, list(links)
+        self.count = self.preliminary_count = 0
+        self.signals: dict[str, Signal] = {}
+        self.replies: dict[str, Reply] = {}
+        self.held: dict[str, str] = {}
+        self._preliminary = False
+
+    def begin(self, preliminary: bool) -> None:
+        self._preliminary, self.preliminary_count = preliminary, self.count
+
+    def hold(self, name: str, error: PartyError) -> None:
+        """Lets a subregion's last reply stand, even one to the preliminary plan, if the run allows that."""
+        if self.brief.spec.on_missing != "hold" or name not in self.replies:
+            raise error
+        log.warning("holding the last reply, as %s", error)
+        self.held[name] = f"after round {self.signals[name].round}, {error}"
+
+    @property
+    def net_demands_kw(self) -> Floats:
+        return np.array([self.replies[name].net_demand_kw for name in self.names])
+
+    async def exchange(self, intercepts: Floats, slope: Floats | None) -> list[Response]:
+        """One round. `intercepts` is one row for all subregions, or a row for each."""
+        self.count += 1
+        rows = np.broadcast_to(intercepts, (len(self.names), self.brief.clock.periods))
+        signals = {
+            name: Signal(run=self._run, round=self.count, preliminary=self._preliminary, intercept=row, slope=slope)
+            for name, row in zip(self.names, rows, strict=True)
+            if name not in self.held
+        }
+        await together({name: self._ask(name, signal) for name, signal in signals.items()})
+        return [self._response(name) for name in self.names]
+
+    async def note(self, error_kw: float) -> None:
+        """Records the last round."""
+        exchanges = {}
+        for name in self.names:
+            signal, reply = self.signals[name], self.replies[name]
+            exchanges[name] = Exchange(
+                intercept=signal.intercept,
+                slope=signal.slope,
+                net_demand_kw=reply.net_demand_kw,
+                sensitivity_diagonal=None if reply.sensitivity is None else self._response(name).diagonal,
+                numbers_received=reply.net_demand_kw.size
+                + (0 if reply.sensitivity is None else reply.sensitivity.size),
+                held=name in self.held,
+            )
+        await self._record(
+            Round(
+                round=self.count,
+                preliminary=self._preliminary,
+                error_kw=error_kw if np.isfinite(error_kw) else None,
+                net_demand_kw=self.net_demands_kw.sum(axis=0),
+                subregions=exchanges,
+            )
+        )
+
+    def _response(self, name: str) -> Response:
+        reply = self.replies[name]
+        if reply.sensitivity is None or name in self.held:
+            return Response(reply.net_demand_kw, np.zeros_like(reply.net_demand_kw))
+        return Response(reply.net_demand_kw, reply.sensitivity[0] if len(reply.sensitivity) == 1 else reply.sensitivity)
+
+    async def _ask(self, name: str, signal: Signal) -> None:
+        link, spec = self._links[name], self.brief.spec
+        try:
+            reply = await link.send(protocol.RESPOND, signal, spec.round_timeout_s)
+            if fault := _fault_in(reply, signal):
+                raise PartyError(link.party, f"sent a reply that was rejected: {fault}")
+        except PartyError as error:
+            self.hold(name, error)
+        else:
+            self.signals[name], self.replies[name] = signal, reply
+
+
+def _fault_in(reply: Reply, signal: Signal) -> str | None:
+    periods = len(signal.intercept)
+    if reply.round != signal.round:
+        return f"it is for round {reply.round}, not round {signal.round}"
+    try:
+        protocol.require_periods(reply, periods)
+    except InputError as error:
+        return str(error)
+    if (matrix := reply.sensitivity) is None:
+        return "it has no sensitivity" if signal.slope is None else None
+    if len(matrix) not in (1, periods):
+        return f"its sensitivity has {len(matrix)} rows for {periods} periods"
+    if ((matrix if len(matrix) == 1 else np.diagonal(matrix)) < 0).any():
+        return "its sensitivity says that demand rises with its price"
+    return None

@@ -1,5 +1,0 @@
-"""Predicts a subregion's renewable output from its past, with the paper's best linear estimator."""
-
-from vppcast_operator.estimator.output import Estimate, estimate_output
-
-__all__ = ["Estimate", "estimate_output"]

@@ -1,0 +1,1 @@
+"""What the operator expects each subregion's renewables to give."""

@@ -1,0 +1,1 @@
+"""Accepts runs, drives each to a result, delivers it and settles it."""

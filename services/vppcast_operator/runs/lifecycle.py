@@ -1,0 +1,142 @@
+"""One run's life in the operator: its turn, its deadline, its ending, and taking it up after a restart.
+
+A run that was cut off before its decision starts again from the first round. Every party kept what the run began
+with, and the draws are seeded, so it comes to the same result. After the decision, only delivery is repeated.
+"""
+
+import asyncio
+from datetime import UTC, datetime
+
+from vppcast_core.errors import InputError, NotReadyError, PartyError
+from vppcast_core.logs import current_run, log
+from vppcast_core.messages.run_result import Round, RunResult
+from vppcast_operator.adapters.run_store import Archive, stored
+from vppcast_operator.coordination.coordinator import Coordinator, Decision, Links
+from vppcast_operator.coordination.outcomes import NoPlanError, UnplannableError
+from vppcast_operator.forecasting.run_inputs import Brief
+from vppcast_operator.runs.delivery import deliver
+
+# A run that takes the operator down with it must not do so for ever.
+_MOST_STARTS = 10
+
+
+class Execution:
+    """`result` is the latest: its status is running until `run` has stored another."""
+
+    def __init__(self, accepted: RunResult, archive: Archive, links: Links) -> None:
+        self.result, self._archive, self._links = accepted, archive, links
+        self.rounds_stored = 0
+        self._planning: asyncio.Task[Decision] | None = None
+        self._writing: asyncio.Task[None] | None = None
+        self._cancelled = False
+        self._news = asyncio.Event()
+        self._released: str | None = None
+
+    async def news(self) -> None:
+        """Returns at the next round, or at the end."""
+        if self._released is None:
+            await self._news.wait()
+        if self._released is not None and self.result.status == "running":
+            raise NotReadyError(
+                f"{self._released}; run {self.result.id} goes on at the next start, so ask for it again then"
+            )
+
+    def release(self, why: str) -> None:
+        """Sends away those who wait for a result that this process will not reach."""
+        self._released = why
+        self._news.set()
+
+    async def ended(self) -> RunResult:
+        while self.result.status == "running":
+            await self.news()
+        return self.result
+
+    def cancel(self) -> None:
+        """Changes nothing once the plan is decided: some aggregator may have committed to it."""
+        self._cancelled = True
+        if self._planning:
+            self._planning.cancel()
+
+    async def run(self, turn: asyncio.Semaphore, resumed: bool) -> None:
+        run = self.result.id
+        current_run.set(run)
+        decision = await stored(self._archive.decision, run) if resumed else None
+        try:
+            brief = await stored(self._archive.brief, run)
+            outcome = decision or await self._decide(brief, turn, resumed)
+        except Exception:
+            if decision:
+                raise
+            log.exception("unexpected error")
+            outcome = self._ending("failed", "An unexpected error ended the run; the operator's log has the details.")
+        if isinstance(outcome, Decision):
+            outcome = await deliver(
+                outcome.result, outcome.commits, self._links.aggregators, brief.spec.round_timeout_s
+            )
+        result = outcome.model_copy(update={"finished_at": datetime.now(UTC)})
+        await stored(self._archive.publish, result)
+        log.info(
+            "run ended", extra={"fields": {"status": result.status, "rounds": result.rounds, "reason": result.reason}}
+        )
+        self._announce(result)
+
+    async def _decide(self, brief: Brief, turn: asyncio.Semaphore, resumed: bool) -> Decision | RunResult:
+        if resumed and await stored(self._archive.start_again, self.result.id) > _MOST_STARTS:
+            return self._ending("failed", f"The operator stopped {_MOST_STARTS} times during this run; see its log.")
+        if gone := [outlook.name for outlook in brief.outlooks if outlook.name not in self._links.aggregators]:
+            return self._ending("failed", f"The operator's configuration no longer has {', '.join(gone)}.")
+        coordinator = Coordinator(self.result.id, brief, self._links, self._record)
+
+        async def plan() -> Decision:
+            async with turn, asyncio.timeout(brief.spec.run_timeout_s):
+                try:
+                    return await coordinator.decide(self.result)
+                except asyncio.CancelledError:
+                    if self._writing:
+                        self._writing.cancel()
+                    raise
+                finally:
+                    await self._written()
+
+        self._planning = asyncio.create_task(plan())
+        if self._cancelled:
+            self._planning.cancel()
+        try:
+            decision = await self._planning
+        except asyncio.CancelledError:
+            if not self._cancelled:
+                raise
+            return self._ending("cancelled", "The run was cancelled by the operator's owner. Nothing was committed.")
+        except UnplannableError as error:
+            return self._ending(error.status, str(error), infeasible_consumers=error.consumers, bad_input=True)
+        except NoPlanError as error:
+            return self._ending(error.status, str(error))
+        except (InputError, PartyError) as error:
+            return self._ending("failed", str(error), bad_input=isinstance(error, InputError))
+        except TimeoutError:
+            return self._ending("failed", f"The run passed run_timeout_s ({brief.spec.run_timeout_s:g} s); raise it.")
+        await stored(self._archive.decide, decision, coordinator.market.curves)
+        return decision
+
+    def _ending(self, status: str, reason: str, **more: object) -> RunResult:
+        return self.result.model_copy(update={"status": status, "reason": reason, **more})
+
+    async def _record(self, record: Round) -> None:
+        """A round is written while the next one is played."""
+        await self._written()
+        self._writing = asyncio.create_task(self._write(record))
+
+    async def _written(self) -> None:
+        if self._writing:
+            await self._writing
+
+    async def _write(self, record: Round) -> None:
+        await stored(self._archive.add_round, self.result.id, record)
+        self.rounds_stored = record.round
+        key = "preliminary_rounds" if record.preliminary else "rounds"
+        self._announce(self.result.model_copy(update={key: (getattr(self.result, key) or 0) + 1}))
+
+    def _announce(self, result: RunResult) -> None:
+        self.result = result
+        self._news.set()
+        self._news = asyncio.Event()

@@ -1,0 +1,199 @@
+"""The operator: it accepts runs, keeps them going, and settles them."""
+
+import asyncio
+import secrets
+from collections import Counter
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from datetime import UTC, datetime
+
+from vppcast_core.errors import BusyError, ConflictError, NotReadyError
+from vppcast_core.limits import MAX_ACTIVE_RUNS, MAX_QUEUED_RUNS
+from vppcast_core.logs import current_run, log
+from vppcast_core.messages.merge import merged
+from vppcast_core.messages.observations import RealOutput
+from vppcast_core.messages.run_result import PartyState, RoundPage, RunPage, RunResult
+from vppcast_core.messages.run_spec import RunSpec
+from vppcast_core.storage.store import Store, digest
+from vppcast_core.values.series import TimeSeries
+from vppcast_operator.adapters.history_store import Histories
+from vppcast_operator.adapters.run_store import Archive, stored
+from vppcast_operator.coordination.coordinator import Links
+from vppcast_operator.coordination.price_curves import MarketView
+from vppcast_operator.coordination.settlement import settle
+from vppcast_operator.forecasting.run_inputs import Brief, make_brief
+from vppcast_operator.runs.actuals import real_output
+from vppcast_operator.runs.delivery import Courier
+from vppcast_operator.runs.lifecycle import Execution
+from vppcast_operator.runs.tasks import Background
+
+_LONGEST_POLL_S = 20
+
+
+class Operator:
+    """`endings` counts runs by status, and `rounds_played` their rounds, since the start."""
+
+    def __init__(self, store: Store, links: Links, configured: RunSpec) -> None:
+        self.archive, self.histories = Archive(store), Histories(store)
+        self.links, self.configured = links, configured
+        self.active: dict[str, Execution] = {}
+        self.endings: Counter[str] = Counter()
+        self.rounds_played = 0
+        self._turn = asyncio.Semaphore(MAX_ACTIVE_RUNS)
+        self._accepting = asyncio.Lock()
+        self._background = Background()
+        self._courier = Courier(self.archive, links.aggregators, self._background)
+        self._checking: asyncio.Task[None] | None = None
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Takes up unfinished runs. On the way out it leaves runs unfinished, for the next start."""
+        await self._take_up()
+        try:
+            yield
+        finally:
+            await self._background.stop()
+            await asyncio.gather(*(link.close() for link in (self.links.dso, *self.links.aggregators.values())))
+
+    def release_waiters(self) -> None:
+        for execution in self.active.values():
+            execution.release("the operator is stopping")
+
+    def brief_for(self, asked: RunSpec) -> Brief:
+        return make_brief(merged(self.configured, asked, self.links.aggregators), self.histories.of)
+
+    async def submit(self, asked: RunSpec, key: str | None = None) -> RunResult:
+        """Returns once the run is written. The same `key` again gives the same run."""
+        async with self._accepting:
+            body_digest = digest(asked) if key else ""
+            if key and (run := await asyncio.to_thread(self.archive.earlier_run, key, body_digest)):
+                await self._resume(run)
+                return await self.result(run)
+            if len(self.active) >= MAX_ACTIVE_RUNS + MAX_QUEUED_RUNS:
+                raise BusyError(f"{MAX_QUEUED_RUNS} runs are waiting already; try again later, or cancel some")
+            brief, now = await asyncio.to_thread(self.brief_for, asked), datetime.now(UTC)
+            result = RunResult(
+                id=f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(4)}",
+                name=brief.spec.name,
+                status="running",
+                method=brief.spec.method,
+                scheme=brief.spec.scheme,
+                clock=brief.clock,
+                created_at=now,
+            )
+            current_run.set(result.id)
+            await self._write(self.archive.accept, result, brief, key, body_digest)
+            self._execute(result, resumed=False)
+            return result
+
+    async def result(self, run: str, wait: bool = False) -> RunResult:
+        if execution := self.active.get(run):
+            return await execution.ended() if wait else execution.result
+        return await asyncio.to_thread(self.archive.result, run)
+
+    async def runs(self, limit: int, before: int | None) -> RunPage:
+        page = await asyncio.to_thread(self.archive.page, limit, before)
+        live = {run: {"rounds": execution.result.rounds} for run, execution in self.active.items()}
+        return RunPage(items=[item.model_copy(update=live.get(item.id)) for item in page.items], next=page.next)
+
+    async def rounds(self, run: str, after: int, limit: int, wait: bool = False) -> RoundPage:
+        """With `wait`, it holds the answer for a while until there is a round after `after`."""
+        execution = self.active.get(run)
+        if wait and execution and execution.rounds_stored <= after:
+            with suppress(TimeoutError):
+                # Not wait_for, which starts to listen one turn of the loop later, and can miss the run's end.
+                async with asyncio.timeout(_LONGEST_POLL_S):
+                    await execution.news()
+        going_on = run in self.active
+        rounds = await asyncio.to_thread(self.archive.rounds, run, after, limit + 1)
+        return RoundPage(items=rounds[:limit], more=going_on or len(rounds) > limit)
+
+    async def cancel(self, run: str) -> RunResult:
+        if execution := self.active.get(run):
+            execution.cancel()
+        result = await self.result(run, wait=True)
+        if result.status != "cancelled":
+            raise ConflictError(f"run {run} has ended as {result.status}, and can no longer be cancelled")
+        return result
+
+    async def settle(self, run: str, real: RealOutput) -> RunResult:
+        """Settling again with other output corrects the settlement; with the same, it changes nothing."""
+        async with self._courier.lock_of(run):
+            result = await self.result(run)
+            decision = await asyncio.to_thread(self.archive.decision, run)
+            if decision is None or result.status == "running":
+                raise ConflictError(f"run {run} is {result.status}; only a converged or degraded run can be settled")
+            brief = await asyncio.to_thread(self.archive.brief, run)
+            actual_kw = await asyncio.to_thread(real_output, result, brief, real, self._measured)
+            settled_kw = result.settlement.actual_kw if result.settlement else None
+            if settled_kw != {name: kw.tolist() for name, kw in actual_kw.items()}:
+                settlement = await settle(result, actual_kw, MarketView(run, brief, self.links.dso))
+                result = result.model_copy(update={"settlement": settlement, "unreached": list(result.subregions)})
+                await self._write(self.archive.amend, result)
+        try:
+            result = await self._courier.try_now(run)
+        finally:
+            self._courier.keep_trying(result)
+        return result
+
+    async def parties(self) -> list[PartyState]:
+        links = (self.links.dso, *self.links.aggregators.values())
+        troubles = await asyncio.gather(*(link.trouble() for link in links))
+        return [
+            PartyState(party=link.party, ready=trouble is None, problem=trouble)
+            for link, trouble in zip(links, troubles, strict=True)
+        ]
+
+    async def check_ready(self) -> None:
+        await asyncio.to_thread(self.archive.unfinished)
+        if waiting := sum(not state.ready for state in await self.parties()):
+            raise NotReadyError(f"waiting for {waiting} of the other parties; GET /v1/parties says which")
+
+    def _measured(self, name: str) -> TimeSeries | None:
+        subregions = merged(self.configured, RunSpec(), self.links.aggregators).subregions
+        return next((self.histories.of(item).actual for item in subregions if item.name == name), None)
+
+    async def _write(self, write: Callable[..., None], *arguments: object) -> None:
+        """A database that fails may have committed all the same, and then the work that it holds must still be done."""
+        try:
+            await asyncio.to_thread(write, *arguments)
+        except NotReadyError:
+            if self._checking is None or self._checking.done():
+                self._checking = self._background.spawn(self._take_up())
+            raise
+
+    async def _take_up(self) -> None:
+        await stored(self.archive.unfinished)
+        async with self._accepting:
+            for run in await stored(self.archive.unfinished):
+                try:
+                    await self._resume(run)
+                except Exception:
+                    log.exception("cannot take up run %s", run)
+
+    async def _resume(self, run: str) -> None:
+        """Call it while holding `_accepting`."""
+        if run not in self.active:
+            result = await stored(self.archive.result, run)
+            if result.status == "running":
+                self._execute(result, resumed=True)
+            else:
+                self._courier.keep_trying(result)
+
+    def _execute(self, accepted: RunResult, resumed: bool) -> None:
+        execution = self.active[accepted.id] = Execution(accepted, self.archive, self.links)
+
+        async def see_through() -> None:
+            try:
+                await execution.run(self._turn, resumed)
+            except Exception:
+                log.exception("unexpected error")
+                execution.release("the operator cannot store the result, and its log says why")
+                return
+            finally:
+                del self.active[accepted.id]
+            self.endings[execution.result.status] += 1
+            self.rounds_played += execution.rounds_stored
+            self._courier.keep_trying(execution.result)
+
+        self._background.spawn(see_through())

@@ -1,0 +1,1 @@
+"""What parties and their owners send each other."""

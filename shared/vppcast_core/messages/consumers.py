@@ -1,0 +1,139 @@
+"""A subregion's consumers as its owner describes them: one by one, or in columns."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self, get_args
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from vppcast_core.errors import InputError
+from vppcast_core.limits import MAX_CONSUMERS, MAX_MAGNITUDE
+from vppcast_core.values.base import Floats, GappyVector, IntVector, Model, Name, Number
+from vppcast_core.values.clock import ZoneName, in_zone
+from vppcast_core.values.series import LimitSeries, Series
+from vppcast_core.values.timestamps import Stamp
+from vppcast_core.values.validation import validate
+
+SeriesKey = Literal[
+    "utility_linear", "utility_quadratic", "baseline_kw", "elasticity", "reference_price", "min_kw", "max_kw"
+]
+Key = Literal[SeriesKey, "energy_kwh", "arrival", "departure"]
+KEYS: tuple[Key, ...] = get_args(Key)
+NO_LIMIT: dict[str, float] = {"min_kw": -np.inf, "max_kw": np.inf}
+Impossible = Literal["refuse", "cut"]
+OutsideHorizon = Literal["ignore", "prorate"]
+
+
+class Consumer(Model):
+    """One consumer, or `count` alike."""
+
+    id: Name | None = None
+    count: Annotated[int, Field(strict=True, ge=1, le=MAX_CONSUMERS)] = 1
+    utility_linear: Series | None = None
+    utility_quadratic: Series | None = None
+    baseline_kw: Series | None = None
+    elasticity: Series | None = None
+    reference_price: Series | None = None
+    min_kw: LimitSeries = 0.0
+    max_kw: LimitSeries = None
+    energy_kwh: Number | None = None
+    arrival: Stamp | None = None
+    departure: Stamp | None = None
+
+    @field_validator("id", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> object:
+        return str(value) if type(value) is int else value
+
+
+class Profile(Model):
+    """A series that takes the place of one cell of a table."""
+
+    row: Annotated[int, Field(ge=0)]
+    key: SeriesKey
+    series: LimitSeries
+
+
+class ConsumerTable(Model):
+    """Consumers in columns, with a row for each entry.
+
+    A missing column or a NaN is a key that was not given. A limit that is none is infinite.
+    `arrival` and `departure` are seconds since 1970.
+    """
+
+    ids: list[str] = Field(max_length=MAX_CONSUMERS)
+    count: IntVector
+    columns: dict[Key, GappyVector]
+    profiles: list[Profile] = []
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        rows = len(self.ids)
+        if any(len(column) != rows for column in (self.count, *self.columns.values())):
+            raise ValueError("every column needs one value for each id")
+        if any(profile.row >= rows for profile in self.profiles):
+            raise ValueError("a profile names a row that the table does not have")
+        if (self.count < 1).any():
+            raise ValueError(f"consumer {self.ids[int(np.argmin(self.count))]}: count must be at least 1")
+        if (total := self.count.sum(dtype=np.float64)) > MAX_CONSUMERS:
+            raise ValueError(f"count adds up to {total:,.0f}; split the subregion, which holds {MAX_CONSUMERS:,}")
+        for key, column in self.columns.items():
+            if len(huge := np.flatnonzero((np.abs(column) > MAX_MAGNITUDE) & (column != NO_LIMIT.get(key)))):
+                raise ValueError(f"consumer {self.ids[huge[0]]}: {key} must be a number below {MAX_MAGNITUDE:g}")
+        if len(set(self.ids)) < rows:
+            names, counts = np.unique(self.ids, return_counts=True)
+            raise ValueError(f"id {names[np.argmax(counts)]} is repeated; give each consumer an id of its own")
+        return self
+
+    @classmethod
+    def from_consumers(cls, consumers: list[Consumer], timezone: str | None) -> Self:
+        ids = [consumer.id or str(row + 1) for row, consumer in enumerate(consumers)]
+        columns = {key: np.full(len(consumers), np.nan) for key in KEYS}
+        profiles = []
+        for row, consumer in enumerate(consumers):
+            for key in KEYS:
+                value = getattr(consumer, key)
+                if isinstance(value, datetime):
+                    columns[key][row] = _seconds(value, timezone, f"consumer {ids[row]}: {key}")
+                elif value is None or isinstance(value, float):
+                    columns[key][row] = NO_LIMIT.get(key, np.nan) if value is None else value
+                else:
+                    profiles.append({"row": row, "key": key, "series": value})
+        counts = np.array([consumer.count for consumer in consumers], dtype=np.int64)
+        return validate(cls, {"ids": ids, "count": counts, "columns": columns, "profiles": profiles})
+
+    def column(self, key: Key) -> Floats:
+        return self.columns[key] if key in self.columns else np.full(len(self.ids), np.nan)
+
+
+def _seconds(moment: datetime, timezone: str | None, place: str) -> float:
+    if moment.tzinfo is None and timezone is None:
+        raise InputError(f"{place} has no offset; add one, or set timezone")
+    try:
+        return in_zone(moment, timezone or "UTC").timestamp()
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+class Holdings(Model):
+    """Everything that an aggregator knows before a run: the body of `PUT /v1/consumers`."""
+
+    consumers: list[Consumer] = Field([], max_length=MAX_CONSUMERS)
+    table: ConsumerTable | None = Field(None, description="In place of `consumers`, for a large fleet.")
+    fixed_demand_kw: Series = 0.0
+    timezone: ZoneName | None = Field(None, description="The zone of stamps that have no offset.")
+    impossible: Impossible = Field("refuse", description="`cut` lowers or raises energy_kwh to what is feasible.")
+    outside_horizon: OutsideHorizon = Field(
+        "ignore", description="`prorate` plans only the share of energy_kwh that the stay spends inside the horizon."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if self.consumers and self.table is not None:
+            raise ValueError("give consumers or table, not both")
+        if not self.model_fields_set & {"consumers", "table"}:
+            raise ValueError("consumers is missing; give a list, which may be empty")
+        return self
+
+    def as_table(self) -> ConsumerTable:
+        return self.table or ConsumerTable.from_consumers(self.consumers, self.timezone)

@@ -1,0 +1,196 @@
+"""Every message that crosses a link between parties. Nothing else does.
+
+The operator sends them all. Each names its run, and is safe to send twice or late.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Generic, Protocol, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from vppcast_core.errors import InputError
+from vppcast_core.limits import MAX_PERIODS
+from vppcast_core.values.base import Floats, IntVector, Matrix, Model, Number, Vector
+from vppcast_core.values.clock import Clock
+from vppcast_core.values.price_curve import PriceCurve
+
+RUN_HEADER = "x-run-id"
+RUN_ID_PATTERN = r"^[0-9A-Za-z_-]{1,64}$"
+RunId = Annotated[str, Field(pattern=RUN_ID_PATTERN)]
+Count = Annotated[int, Field(strict=True, ge=0, lt=2**31)]
+# Algorithm 1 may blow up for 20 rounds before it is stopped, so this is far above any real value.
+_LARGEST = 1e100
+
+
+def _within(low: float, high: float) -> AfterValidator:
+    def check(values: Floats) -> Floats:
+        if ((values < low) | (values > high)).any():
+            raise ValueError(f"must be between {low:g} and {high:g}")
+        return values
+
+    return AfterValidator(check)
+
+
+NonNegatives = Annotated[Vector, _within(0, _LARGEST)]
+Shares = Annotated[Vector, _within(0, 1)]
+
+
+class Message(Model):
+    """On its own, an acknowledgement: what was sent has been written."""
+
+    run: RunId
+
+
+class Open(Message):
+    """Fixes the consumers that the run plans, and puts them on its clock."""
+
+    clock: Clock
+    fixed_demand_kw: Vector | None = None
+
+
+class Opened(Message):
+    infeasible: Count = Field(description="How many consumers cannot be planned on this clock.")
+
+
+class Offer(Message):
+    """Predictions for sale. A `precision` settles the choice that is otherwise the aggregator's."""
+
+    slope: NonNegatives
+    variance_kw2: NonNegatives
+    cost: Annotated[Number, Field(ge=0)]
+    precision: Shares | None = None
+
+
+class Purchase(Message):
+    precision: Shares
+    predictions: Count
+
+
+class OwnPredictions(Model):
+    """`predictions_kw` has a row for each consumer, or one row for all."""
+
+    predictions_kw: Matrix
+    mean_kw: Vector
+    precision: Shares
+    slope: NonNegatives
+    cost_per_h: Vector
+
+
+class Predict(Message):
+    preliminary: bool = False
+    expected_kw: Vector
+    own: OwnPredictions | None = None
+
+
+class Signal(Message):
+    """The supply line `intercept + slope·F`. With no slope it is a plain price, and asks for the sensitivity too."""
+
+    round: Count
+    preliminary: bool = False
+    intercept: Vector
+    slope: NonNegatives | None = None
+
+
+class Reply(Message):
+    """`sensitivity` is −dF/dp, periods by periods; a single row is its diagonal, when the rest is zero."""
+
+    round: Count
+    net_demand_kw: Vector
+    sensitivity: Matrix | None = None
+
+
+class Settle(Message):
+    """`delivered_kw` is the subregion's real output, less its share of any curtailment."""
+
+    revision: Count
+    price_per_kwh: Vector
+    delivered_kw: Vector
+
+
+class MarketMessage(Message):
+    clock: Clock
+    planned_at_s: Annotated[float, Field(ge=-(2**33), le=2**33)] | None = None
+
+
+class CurveRequest(MarketMessage):
+    periods: IntVector
+    low_kw: Vector
+    high_kw: Vector
+
+
+class Curves(Message):
+    """The first of the curves asked for, at least one. `unservable` says why the next period has none."""
+
+    curves: list[PriceCurve] = Field(max_length=MAX_PERIODS)
+    unservable: str | None = None
+
+
+class Clear(MarketMessage):
+    net_demand_kw: Vector
+    planned_price_per_kwh: Vector
+    tolerance_kw: Annotated[Number, Field(ge=0)]
+
+
+class Cleared(Message):
+    price_per_kwh: Vector
+    curtailed_kw: Vector
+    shortfall_kw: Vector
+
+
+def require_periods(message: Model, periods: int) -> None:
+    """Refuses a message with an array that does not have one value a period, or is too large to calculate with."""
+    for key, value in message:
+        if isinstance(value, np.ndarray):
+            if value.shape[-1] != periods or not value.size:
+                raise InputError(f"{key} has {value.shape[-1]} values for {periods} periods")
+            if max(value.max(), -value.min()) > _LARGEST:
+                raise InputError(f"{key} holds a number beyond {_LARGEST:g}")
+        elif isinstance(value, float) and abs(value) > _LARGEST:
+            raise InputError(f"{key} is beyond {_LARGEST:g}")
+        elif isinstance(value, OwnPredictions):
+            require_periods(value, periods)
+
+
+Sent = TypeVar("Sent", bound=Message)
+Received = TypeVar("Received", bound=Message)
+
+
+@dataclass(frozen=True)
+class Operation(Generic[Sent, Received]):
+    """One kind of exchange. The service that answers it has a method of the same name."""
+
+    name: str
+    request: type[Sent]
+    reply: type[Received]
+    bulk: bool = False
+
+    @property
+    def path(self) -> str:
+        return f"/v1/link/{self.name}"
+
+
+OPEN = Operation("open", Open, Opened)
+OFFER = Operation("offer", Offer, Purchase)
+PREDICT = Operation("predict", Predict, Message, bulk=True)
+RESPOND = Operation("respond", Signal, Reply)
+COMMIT = Operation("commit", Signal, Message)
+SETTLE = Operation("settle", Settle, Message)
+AGGREGATOR_OPERATIONS = (OPEN, OFFER, PREDICT, RESPOND, COMMIT, SETTLE)
+CURVES = Operation("curves", CurveRequest, Curves)
+CLEAR = Operation("clear", Clear, Cleared)
+
+
+class Link(Protocol):
+    """The operator's way to one other party."""
+
+    @property
+    def party(self) -> str: ...
+
+    async def send(self, operation: Operation[Sent, Received], message: Sent, timeout_s: float) -> Received:
+        """Raises PartyError if there is no usable reply in time, and InputError if the party finds the input bad."""
+
+    async def trouble(self) -> str | None:
+        """Why the party is not ready, if it is not."""
+
+    async def close(self) -> None: ...

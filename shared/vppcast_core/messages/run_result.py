@@ -1,0 +1,113 @@
+"""What the operator reports about runs. Nothing here is about a single consumer."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from vppcast_core.messages.run_spec import Method, Scheme
+from vppcast_core.values.base import Model, Vector
+from vppcast_core.values.clock import Clock
+from vppcast_core.values.price_curve import PriceCurve
+
+Status = Literal["running", "converged", "degraded", "diverged", "infeasible", "failed", "cancelled"]
+
+
+class HistoryUse(Model):
+    rows_used: int
+    gaps_skipped: int
+
+
+class SubregionResult(Model):
+    precision: list[float]
+    demand_kw: list[float]
+    expected_renewables_kw: list[float]
+    net_demand_kw: list[float]
+    history: HistoryUse | None = None
+
+
+class Settlement(Model):
+    price_per_kwh: list[float]
+    net_demand_kw: list[float]
+    curtailed_kw: list[float]
+    shortfall_kw: list[float]
+    actual_kw: dict[str, list[float]]
+    market_payment: float = Field(description="What the VPP pays the market at these prices.")
+    revision: int = Field(description="1, and one more each time that real output is corrected.")
+
+
+class RunSummary(Model):
+    id: str
+    name: str
+    status: Status
+    reason: str | None = None
+    method: Method
+    rounds: int = 0
+    clock: Clock
+    created_at: datetime
+    finished_at: datetime | None = None
+
+
+class RunResult(RunSummary):
+    """Every list has one number a period. The plan's fields are there if the status is converged or degraded."""
+
+    scheme: Scheme = "decentralized"
+    simulated: bool = False
+    preliminary_rounds: int | None = None
+    price_per_kwh: list[float] | None = None
+    net_demand_kw: list[float] | None = Field(None, description="At the VPP's bus, so after any curtailment.")
+    curtailed_kw: list[float] | None = None
+    imbalance_kw: float | None = Field(None, description="How far from balance the worst period is.")
+    planned_cost: float | None = Field(None, description="Net demand at the planned prices.")
+    prediction_cost: float | None = None
+    subregions: dict[str, SubregionResult] = {}
+    settlement: Settlement | None = None
+    held: list[str] = Field([], description="Silent subregions whose last reply stood.")
+    unreached: list[str] = Field([], description="Subregions that have yet to receive the commit or settlement.")
+    infeasible_consumers: dict[str, int] = Field({}, description="Their aggregator's owner can see which.")
+    bad_input: bool = Field(False, description="The run ended on a fault in some party's data.")
+
+
+class Exchange(Model):
+    """What crossed one subregion's boundary in one round. Of the sensitivity, the diagonal is kept."""
+
+    intercept: Vector
+    slope: Vector | None = None
+    net_demand_kw: Vector
+    sensitivity_diagonal: Vector | None = None
+    numbers_received: int
+    held: bool = False
+
+
+class Round(Model):
+    round: int = Field(description="Counted from 1, preliminary rounds included.")
+    preliminary: bool = False
+    error_kw: float | None = Field(description="The imbalance under newton; the largest move under algorithm1.")
+    net_demand_kw: Vector
+    subregions: dict[str, Exchange]
+
+
+class RoundPage(Model):
+    items: list[Round]
+    more: bool = Field(description="There are further rounds, or the run may yet add some.")
+
+
+class RunPage(Model):
+    items: list[RunSummary]
+    next: int | None = Field(None, description="Pass it as `before` for the next page.")
+
+
+class RunCurves(Model):
+    """As much of each period's price curve as the run needed."""
+
+    curves: list[PriceCurve]
+
+
+class PartyState(Model):
+    party: str
+    ready: bool
+    problem: str | None = None
+
+
+class Pruned(Model):
+    runs: int

@@ -1,0 +1,138 @@
+"""What the operator is asked to plan, and the market that the DSO holds: a scenario's parts, with files read."""
+
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+
+from vppcast_core.errors import InputError
+from vppcast_core.limits import MAX_CONSUMERS, MAX_ROUNDS, MAX_SUBREGIONS
+from vppcast_core.values.base import Model, Name, Number
+from vppcast_core.values.clock import Clock, Minutes, Periods, ZoneName, in_zone
+from vppcast_core.values.series import Series, TimeSeries, form_of
+from vppcast_core.values.timestamps import Day, Stamp
+
+Method = Literal["newton", "algorithm1"]
+Scheme = Literal["decentralized", "centralized", "complete", "none"]
+Seconds = Annotated[float, Field(strict=True, gt=0, le=86_400)]
+# A subregion's name may be a bare number in YAML.
+SubregionName = Annotated[Name, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+
+
+def _precision_form(value: Any) -> str:
+    return "<word>" if isinstance(value, str) else "<series>"
+
+
+def predictions_form(value: Any) -> str:
+    nested = isinstance(value, list) and any(form_of(item) != "<number>" for item in value)
+    return "<each>" if nested or (isinstance(value, np.ndarray) and value.ndim == 2) else "<series>"
+
+
+Precision = Annotated[
+    Annotated[Literal["optimal"], Tag("<word>")] | Annotated[Series, Tag("<series>")], Discriminator(_precision_form)
+]
+Predictions = Annotated[
+    Annotated[Series, Tag("<series>")] | Annotated[list[Series], Field(max_length=MAX_CONSUMERS), Tag("<each>")],
+    Discriminator(predictions_form),
+]
+
+
+class History(Model):
+    """A subregion's past. Observations sent to the operator are added to it."""
+
+    actual: TimeSeries | None = None
+    forecast: TimeSeries | None = None
+
+
+class Renewables(Model):
+    mean_kw: Series | None = None
+    variance_kw2: Series | None = None
+    precision: Precision | None = None
+    predictions_kw: Predictions | None = None
+    forecast_kw: Series | None = None
+    history: History | None = None
+    actual_kw: Series | None = None
+
+
+class SubregionSpec(Model):
+    name: SubregionName
+    renewables: Renewables = Field(default_factory=Renewables)
+    fixed_demand_kw: Series | None = Field(None, description="For this run, in place of the aggregator's own.")
+
+
+class RunSpec(Model):
+    """A scenario without its market and consumers. What it leaves out comes from the operator's configuration."""
+
+    name: SubregionName = "run"
+    periods: Periods | None = None
+    period_minutes: Minutes = 60.0
+    start: Stamp | None = None
+    day: Day | None = None
+    timezone: ZoneName = "UTC"
+    planned_at: Stamp | None = Field(None, description="No history after this is used. By default, the start.")
+    prediction_cost: Annotated[Number, Field(ge=0)] = 0.0
+    method: Method = "newton"
+    tolerance_kw: Annotated[Number, Field(gt=0)] = 0.001
+    max_rounds: Annotated[int, Field(strict=True, ge=1, le=MAX_ROUNDS)] = 2000
+    simulate: Annotated[bool, Field(strict=True)] = False
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
+    scheme: Scheme = "decentralized"
+    on_missing: Literal["fail", "hold"] = "fail"
+    round_timeout_s: Seconds = 30.0
+    run_timeout_s: Seconds = 1800.0
+    subregions: list[SubregionSpec] = Field([], max_length=MAX_SUBREGIONS)
+
+    @field_validator("subregions")
+    @classmethod
+    def _names_differ(cls, subregions: list[SubregionSpec]) -> list[SubregionSpec]:
+        for name, times in Counter(subregion.name for subregion in subregions).items():
+            if times > 1:
+                raise ValueError(f"the name {name} is repeated; give each subregion a name of its own")
+        return subregions
+
+    def clock(self) -> Clock:
+        """Raises InputError where the keys that set the horizon contradict each other."""
+        if self.day is None:
+            start = self.start and in_zone(self.start, self.timezone)
+            periods = self.periods or 1
+            return Clock(periods=periods, period_minutes=self.period_minutes, start=start, timezone=self.timezone)
+        clock = Clock.for_day(self.day, self.period_minutes, self.timezone)
+        if self.start is not None:
+            raise InputError("day and start are both given; keep one")
+        if self.periods not in (None, clock.periods):
+            raise InputError(f"periods is {self.periods}, but {self.day} has {clock.periods}; leave periods out")
+        return clock
+
+
+class MarketHistory(Model):
+    price: TimeSeries
+    net_demand: TimeSeries
+
+
+class Case(Model):
+    """A MATPOWER case: its text, and what errors call it."""
+
+    name: Name = "the case"
+    text: str
+
+
+class MarketSpec(Model):
+    """A line (`slope` and `intercept`), a line fitted to a `history`, or a `bus` of a grid's `case`."""
+
+    slope: Series | None = None
+    intercept: Series | None = None
+    history: MarketHistory | None = None
+    case: Case | None = None
+    bus: Annotated[int, Field(strict=True, ge=0, lt=2**53)] | None = None
+    load_scale: Series | None = None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        given = {key for key, value in self if value is not None}
+        if given not in ({"slope", "intercept"}, {"history"}, {"case", "bus"}, {"case", "bus", "load_scale"}):
+            raise ValueError(
+                f"has {', '.join(sorted(given)) or 'no keys'}; give slope and intercept, "
+                "or case and bus (and perhaps load_scale), or history"
+            )
+        return self

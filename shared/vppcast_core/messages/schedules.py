@@ -1,0 +1,73 @@
+"""What an aggregator tells its owner, and nobody else: schedules, bills and changes made to single consumers."""
+
+from pydantic import Field
+
+from vppcast_core.values.base import IntVector, Matrix, Model, Vector
+from vppcast_core.values.clock import Clock
+
+
+class Stored(Model):
+    """The reply to `PUT /v1/consumers`."""
+
+    rows: int
+    consumers: int
+
+
+class Adjustments(Model):
+    """Where a plan departs from the consumers as they were given."""
+
+    cut_ids: list[str] = Field(description="Consumers whose energy_kwh was cut to what is feasible.")
+    asked_kwh: Vector
+    planned_kwh: Vector
+    partly_outside: int = Field(description="Stays that cross an end of the horizon.")
+    wholly_outside: int
+
+
+class RowPage(Model):
+    """Some rows of a fleet. Values are for one consumer of a row's `count`."""
+
+    total: int = Field(description="Rows in all pages.")
+    offset: int
+    ids: list[str]
+    count: IntVector
+
+
+class SchedulePage(RowPage):
+    clock: Clock
+    demand_kw: Matrix
+
+
+class BillPage(RowPage):
+    """The last two fields are for the whole subregion, and the same on every page."""
+
+    energy_kwh: Vector
+    energy_charge: Vector
+    prediction_fee: Vector
+    fixed_demand_charge: float
+    renewables_value: float
+
+
+class Utility(Model):
+    """What a plan is worth to a subregion's consumers, and what they paid for predictions, in each period."""
+
+    utility: Vector
+    prediction_cost: Vector
+
+
+class RunReport(Model):
+    """How a run went at this aggregator. `faults` names the consumers that could not be planned."""
+
+    committed: bool = False
+    settled: bool = False
+    faults: str | None = None
+    adjustments: Adjustments | None = None
+
+
+class OpenedRun(Model):
+    id: str
+    clock: Clock
+
+
+class OpenedRunPage(Model):
+    items: list[OpenedRun]
+    next: int | None = Field(None, description="Pass it as `before` for the next page.")

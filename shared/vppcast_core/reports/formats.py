@@ -1,0 +1,57 @@
+"""Numbers and times as pages spell them. Templates have each as a filter."""
+
+import math
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from vppcast_core.values.clock import Clock
+
+
+def number(value: float, digits: int = 4) -> str:
+    """At least `digits` significant digits, with thousands separated, and an exponent only at the extremes."""
+    if value == 0 or not 1e-6 <= abs(value) < 1e15:
+        return f"{value + 0.0:.{digits}g}".replace("-", "−")
+    text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
+
+
+def amount(value: float, digits: int = 4) -> str:
+    """Power, energy or a price, without the rounding errors that would show in place of a zero."""
+    return number(round(value, 6), digits)
+
+
+def money(value: float) -> str:
+    return f"{round(value, 2) + 0.0:,.2f}".replace("-", "−")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def moment(time: datetime, timezone: str) -> str:
+    local = time.astimezone(ZoneInfo(timezone))
+    return f"{local.day} {local:%b %Y, %H:%M %Z}"
+
+
+def horizon(clock: Clock) -> str:
+    periods = f"{counted(clock.periods, 'period')} of {clock.period_minutes:g} min"
+    if clock.start is None:
+        return periods
+    start, end = _local_start(clock, 0), _local_start(clock, clock.periods)
+    if start.time() == end.time() == datetime.min.time() and end.date() - start.date() == timedelta(1):
+        return f"{start:%a} {start.day} {start:%b %Y}, {periods}"
+    return f"{periods} from {moment(start, clock.timezone)}"
+
+
+def when(clock: Clock, period: int) -> str:
+    """Names a period, counted from 0, as briefly as the horizon allows: "at 19:15", or "in period 3"."""
+    if clock.start is None:
+        return f"in period {period + 1}"
+    start, first, last = (_local_start(clock, index) for index in (period, 0, clock.periods - 1))
+    # When the clocks change, an hour may occur twice.
+    zone = f" {start:%Z}" * (first.utcoffset() != last.utcoffset())
+    return f"at {start:%H:%M}{zone}" + f" on {start.day} {start:%b}" * (first.date() != last.date())
+
+
+def _local_start(clock: Clock, period: int) -> datetime:
+    return datetime.fromtimestamp(round(clock.edges_s()[period]), ZoneInfo(clock.timezone))
