@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager
 import pytest
 from ruamel.yaml import YAML
 
+from tests.client.deploy.scenarios import ODD_NAMES, deploy, saved, with_subregions
 from tests.deploy.closed_form import PREDICTION_COST, assert_is_the_equilibrium
 from tests.deploy.engine import PATIENCE_S, PUBLIC_BASE, Project, compose_command, output, succeeds, until
-from tests.deploy.scenarios import ODD_NAMES, deploy, saved, with_subregions
 from tests.support.needs import ROOT, require
 from vppcast_core.values.safe_names import slug
 

@@ -1,4 +1,4 @@
-"""Chromium for tests. Import both fixtures into a conftest.py or a test module, and ask for `page`."""
+"""Chromium for tests, which ask for the fixture `page`."""
 
 import shutil
 from urllib.parse import urlsplit

@@ -1,6 +1,6 @@
 """A small scenario that uses every kind of message. Its consumers' values are easy to find in a stream of bytes."""
 
-from tests.grid.cases import Generator, two_buses
+from tests.dso.grid.cases import Generator, two_buses
 
 NAMES = ("north", "centre", "south")
 LINE = {"slope": 0.0002, "intercept": 0.1}
