@@ -11,20 +11,22 @@ from vppcast_core.hosting.guard import access, encoded, holder_of
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.limits import MAX_CONSUMERS
 from vppcast_core.messages import protocol
-from vppcast_core.messages.consumers import Holdings
+from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import BillPage, OpenedRunPage, RunReport, SchedulePage, Stored
 
 Offset = Annotated[int, Query(ge=0, le=MAX_CONSUMERS)]
 Rows = Annotated[int, Query(ge=1, le=MAX_CONSUMERS, description="A page may hold fewer, to bound its size.")]
 
 
-def create_aggregator(settings: Settings, name: str | None = None, holdings: Holdings | None = None) -> FastAPI:
+def create_aggregator(
+    settings: Settings, name: str | None = None, consumers: SubregionConsumers | None = None
+) -> FastAPI:
     store = settings.open_store("an aggregator")
     if name is not None:
         store.claim("subregion", name)
     aggregator = Aggregator(name or "this subregion", store)
-    if holdings is not None:
-        aggregator.put_consumers(holdings, from_file=True)
+    if consumers is not None:
+        aggregator.put_consumers(consumers, from_file=True)
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}
     app = create_app(
         "aggregator", checks, lambda: asyncio.to_thread(aggregator.check_ready), aggregator.prune, settings.keep_days
@@ -33,7 +35,7 @@ def create_aggregator(settings: Settings, name: str | None = None, holdings: Hol
         serve_link(app, operation, aggregator)
 
     @app.put("/v1/consumers", **access("owner", bulk=True))
-    def put_consumers(body: Holdings) -> Stored:
+    def put_consumers(body: SubregionConsumers) -> Stored:
         """Replaces all consumers and the fixed demand. Runs that are open keep the old ones."""
         return aggregator.put_consumers(body)
 

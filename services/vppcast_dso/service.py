@@ -10,17 +10,17 @@ from vppcast_core.errors import InputError, NotFoundError
 from vppcast_core.limits import MAX_ACTIVE_RUNS
 from vppcast_core.messages import protocol
 from vppcast_core.messages.run_spec import MarketSpec
-from vppcast_core.storage.cache import Recent
-from vppcast_core.storage.store import Kind, Pointer, Store, digest
-from vppcast_core.storage.versioned import Versions
+from vppcast_core.storage.cache import LruCache
+from vppcast_core.storage.store import Pointer, RecordType, Store, digest
+from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Floats, Model, Number
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve
 from vppcast_dso.grid.clearing_result import Clearing, UnservableError
 from vppcast_dso.markets import Horizon, Market
 
-MARKET = Kind("market", MarketSpec)
-RUN = Kind("run", Pointer)
+MARKET = RecordType("market", MarketSpec)
+RUN = RecordType("run", Pointer)
 # A large grid's curves come a few at a time, so that no one message runs into the round's deadline.
 _REPLY_WITHIN_S = 1.0
 
@@ -57,9 +57,9 @@ def _curve_around(horizon: Horizon, period: int, net_demand_kw: float, margin_kw
 class Dso:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._specs = Versions(store, MARKET, "the DSO has no market yet; PUT /v1/market")
-        self._markets: Recent[Market] = Recent(2)
-        self._horizons: Recent[Horizon] = Recent(MAX_ACTIVE_RUNS + 1)
+        self._specs = Versioned(store, MARKET, "the DSO has no market yet; PUT /v1/market")
+        self._markets: LruCache[Market] = LruCache(2)
+        self._horizons: LruCache[Horizon] = LruCache(MAX_ACTIVE_RUNS + 1)
 
     def curves(self, message: protocol.CurveRequest) -> protocol.Curves:
         """The exact price curve at the VPP's bus, for some periods, each over a range of net demand."""

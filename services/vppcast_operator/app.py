@@ -47,7 +47,7 @@ def create_operator(settings: Settings, peers: Peers, configured: RunSpec) -> Fa
 
     checks = {"owner": is_owner, "subregion": is_subregion, "dashboard": sign_ins.admits}
     app = create_app(
-        "operator", checks, operator.check_ready, operator.archive.prune, settings.keep_days, operator.running
+        "operator", checks, operator.check_ready, operator.run_store.prune, settings.keep_days, operator.running
     )
     app.state.metrics.registry.register(RunMetrics(operator))
     add_routes(app, operator)

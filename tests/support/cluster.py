@@ -11,7 +11,7 @@ from contextlib import suppress
 import httpx
 
 from tests.support.proxy import Proxy
-from vppcast.scenario.sections import HOLDING_KEYS
+from vppcast.scenario.sections import AGGREGATOR_KEYS
 from vppcast_core.hosting.tls import trust_for
 from vppcast_core.hosting.tokens import TokenFile
 
@@ -115,8 +115,8 @@ class Cluster:
         self.aggregators, outlooks = {}, []
         for entry in scenario["subregions"]:
             party = self.aggregators[entry["name"]] = Party(forker, folder / entry["name"], "aggregator", ca_file)
-            party.config.write_text(json.dumps({key: entry[key] for key in ("name", *HOLDING_KEYS) if key in entry}))
-            outlooks.append({key: value for key, value in entry.items() if key not in HOLDING_KEYS})
+            party.config.write_text(json.dumps({key: entry[key] for key in ("name", *AGGREGATOR_KEYS) if key in entry}))
+            outlooks.append({key: value for key, value in entry.items() if key not in AGGREGATOR_KEYS})
         others = {"dso": self.dso, **self.aggregators}
         self.parties = {"operator": self.operator, **others}
         self.proxies = {name: Proxy(party.port) for name, party in others.items() if proxied}

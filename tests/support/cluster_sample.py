@@ -1,4 +1,4 @@
-"""Makes a sample of today's stored format: `python -m tests.support.cluster_sample tests/core/storage/samples/NAME.zip`.
+"""Makes a sample of today's stored format: `python -m tests.support.cluster_sample FILE.zip`.
 
 The sample holds each party's database, with every kind of record, and what the parties answered at the time.
 Add one for each new format, and never make an old one again.

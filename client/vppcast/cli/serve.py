@@ -66,9 +66,9 @@ def serve(
     else:
         from vppcast_aggregator.app import create_aggregator
 
-        name, holdings = party_config.read_aggregator_file(config) if config else (None, None)
+        name, consumers = party_config.read_aggregator_file(config) if config else (None, None)
         settings = set_up(f"aggregator {name}" if name else party, f"aggregator-{slug(name)}" if name else party)
-        app = create_aggregator(settings, name, holdings)
+        app = create_aggregator(settings, name, consumers)
 
     listener = server.listen(host, _PORTS[party] if port is None else port)
     url = f"{'https' if tls_cert else 'http'}://{host}:{listener.getsockname()[1]}"

@@ -7,7 +7,7 @@ from typing import Literal
 from vppcast.deploy.party_folder import CONFIG, Folder
 from vppcast.scenario.scenario import Scenario
 from vppcast_core.errors import InputError
-from vppcast_core.messages.consumers import Holdings
+from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.values.safe_names import slug
 
 # These agree with deploy/Dockerfile.
@@ -59,7 +59,7 @@ def split(scenario: Scenario) -> Split:
     spec = scenario.spec
     if spec.scheme != "decentralized":
         raise InputError(f"scheme {spec.scheme} needs everyone's data, so it cannot be deployed; leave it out")
-    aggregators = {name: _aggregator(name, holdings, spec.timezone) for name, holdings in scenario.holdings.items()}
+    aggregators = {name: _aggregator(name, consumers, spec.timezone) for name, consumers in scenario.consumers.items()}
     names: dict[str, str] = {}
     for name, party in aggregators.items():
         if (other := names.setdefault(party.service, name)) != name:
@@ -70,15 +70,15 @@ def split(scenario: Scenario) -> Split:
     return Split(_operator(scenario, dso, aggregators), [dso, *aggregators.values()])
 
 
-def _aggregator(name: str, holdings: Holdings, timezone: str) -> Party:
+def _aggregator(name: str, consumers: SubregionConsumers, timezone: str) -> Party:
     folder = Folder()
     config = {
         "name": name,
         "timezone": timezone,
-        "fixed_demand_kw": folder.spell(holdings.fixed_demand_kw, "fixed_demand_kw"),
-        "impossible": holdings.impossible,
-        "outside_horizon": holdings.outside_horizon,
-        "consumers": folder.consumers(holdings.as_table(), timezone),
+        "fixed_demand_kw": folder.spell(consumers.fixed_demand_kw, "fixed_demand_kw"),
+        "impossible": consumers.impossible,
+        "outside_horizon": consumers.outside_horizon,
+        "consumers": folder.consumers(consumers.as_table(), timezone),
     }
     files = folder.with_config("One aggregator's part: its own consumers and fixed demand.", config)
     return Party("aggregator", f"aggregator-{slug(name)}", files)

@@ -26,9 +26,9 @@ class InProcess:
         self._spec = scenario.spec
         self.dso = Dso(Store.in_memory())
         self.notes = self.dso.put_market(scenario.market).notes
-        self.aggregators = {name: Aggregator(name, Store.in_memory()) for name in scenario.holdings}
-        for name, holdings in scenario.holdings.items():
-            self.aggregators[name].put_consumers(holdings)
+        self.aggregators = {name: Aggregator(name, Store.in_memory()) for name in scenario.consumers}
+        for name, consumers in scenario.consumers.items():
+            self.aggregators[name].put_consumers(consumers)
 
     def plan(self, on_round: OnRound, spec: RunSpec | None = None) -> Record:
         """`spec` takes the place of the scenario's."""
@@ -53,9 +53,9 @@ class InProcess:
             result = Result(**dict(await operator.result(run)))
         if result.has_plan:
             utilities = [aggregator.utility(run) for aggregator in self.aggregators.values()]
-            welfare = welfare_of(result, utilities, self.dso, operator.archive.brief(run))
+            welfare = welfare_of(result, utilities, self.dso, operator.run_store.inputs(run))
             result = result.model_copy(update={"welfare": welfare})
-        return Record(result, rounds, operator.archive.curves(run).curves)
+        return Record(result, rounds, operator.run_store.curves(run).curves)
 
 
 def _loop_is_running() -> bool:

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from vppcast.scenario.sections import HOLDING_KEYS, Reader
+from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
 from vppcast_core.hosting.peers import Peers
-from vppcast_core.messages.consumers import Holdings
+from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.run_spec import MarketSpec, RunSpec, SubregionName
 from vppcast_core.values.base import Model
 from vppcast_core.values.validation import validate
@@ -32,12 +32,12 @@ def read_dso_file(path: Path) -> MarketSpec:
     return reader.market(document.get("market"))
 
 
-def read_aggregator_file(path: Path) -> tuple[str, Holdings | None]:
+def read_aggregator_file(path: Path) -> tuple[str, SubregionConsumers | None]:
     """A file with only a name leaves the consumers to `PUT /v1/consumers`."""
-    document, reader = _read(path, "an aggregator", ("name", *HOLDING_KEYS))
+    document, reader = _read(path, "an aggregator", ("name", *AGGREGATOR_KEYS))
     name = validate(_Named, {key: document[key] for key in ("name",) if key in document}, str(path)).name
-    section = {key: document[key] for key in HOLDING_KEYS if key in document}
-    return name, reader.holdings(name, section) if section else None
+    section = {key: document[key] for key in AGGREGATOR_KEYS if key in document}
+    return name, reader.consumers(name, section) if section else None
 
 
 def read_operator_file(path: Path) -> tuple[Peers, RunSpec]:

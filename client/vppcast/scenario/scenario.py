@@ -8,10 +8,10 @@ from typing import Any, Self
 
 from vppcast.examples import EXAMPLES, example_path
 from vppcast.scenario.plain import plain
-from vppcast.scenario.sections import HOLDING_KEYS, Reader
+from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
-from vppcast_core.messages.consumers import Holdings
+from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.merge import merged
 from vppcast_core.messages.run_spec import MarketSpec, RunSpec
 from vppcast_core.values.validation import validate
@@ -23,7 +23,7 @@ class Scenario:
 
     spec: RunSpec
     market: MarketSpec
-    holdings: Mapping[str, Holdings]
+    consumers: Mapping[str, SubregionConsumers]
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Self:
@@ -32,23 +32,25 @@ class Scenario:
         reader = Reader(document, Path(folder))
         market, entries = document.pop("market", None), document.get("subregions")
         if isinstance(entries, list):
-            document["subregions"] = [_without(entry, HOLDING_KEYS) for entry in entries]
+            document["subregions"] = [_without(entry, AGGREGATOR_KEYS) for entry in entries]
         spec = reader.run({"name": "scenario", **document})
         if not entries:
             raise InputError("subregions is missing or empty; give at least one, with a name, renewables and consumers")
         spec.clock()
-        holdings = {
-            subregion.name: reader.holdings(subregion.name, {key: entry[key] for key in HOLDING_KEYS if key in entry})
+        consumers = {
+            subregion.name: reader.consumers(
+                subregion.name, {key: entry[key] for key in AGGREGATOR_KEYS if key in entry}
+            )
             for subregion, entry in zip(spec.subregions, entries, strict=True)
         }
-        return cls(spec, reader.market(market), holdings)
+        return cls(spec, reader.market(market), consumers)
 
     def with_settings(self, **settings: Any) -> Self:
         """A copy with other top-level keys, such as `method`, `scheme`, `seed` or `day`. No file is read again."""
-        return replace(self, spec=merged(self.spec, validate(RunSpec, plain(settings)), self.holdings))
+        return replace(self, spec=merged(self.spec, validate(RunSpec, plain(settings)), self.consumers))
 
     def __repr__(self) -> str:
-        return f"<Scenario {self.spec.name}: {len(self.holdings)} subregions, {self.spec.clock().periods} periods>"
+        return f"<Scenario {self.spec.name}: {len(self.consumers)} subregions, {self.spec.clock().periods} periods>"
 
 
 def _without(entry: Any, keys: tuple[str, ...]) -> Any:

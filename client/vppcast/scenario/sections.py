@@ -9,7 +9,7 @@ from pydantic import Field
 from vppcast.readers.sources import FleetSource, SeriesSource
 from vppcast.readers.table.text import read_text
 from vppcast_core.errors import InputError
-from vppcast_core.messages.consumers import Consumer, ConsumerTable, Holdings, Impossible, OutsideHorizon
+from vppcast_core.messages.consumers import Consumer, ConsumerTable, Impossible, OutsideHorizon, SubregionConsumers
 from vppcast_core.messages.run_spec import Case, MarketSpec, RunSpec, SubregionName, SubregionSpec
 from vppcast_core.values.base import Model
 from vppcast_core.values.clock import ZoneName
@@ -25,7 +25,7 @@ QUANTITIES: dict[str, Any] = {
     **dict.fromkeys(("precision", "load_scale", "elasticity"), "ratio"),
     "variance_kw2": "variance",
 }
-HOLDING_KEYS = ("consumers", "fixed_demand_kw", "impossible", "outside_horizon")
+AGGREGATOR_KEYS = ("consumers", "fixed_demand_kw", "impossible", "outside_horizon")
 _FILE_NAME = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.I)
 
 
@@ -33,7 +33,7 @@ class _Zone(Model):
     timezone: ZoneName = "UTC"
 
 
-class _HoldingKeys(Model):
+class _AggregatorKeys(Model):
     """An aggregator's part, as a file spells it."""
 
     name: SubregionName
@@ -43,7 +43,7 @@ class _HoldingKeys(Model):
     outside_horizon: OutsideHorizon = "ignore"
 
 
-class _AnySubregion(SubregionSpec, _HoldingKeys):
+class _AnySubregion(SubregionSpec, _AggregatorKeys):
     """Lets a misspelt key be matched against all that a scenario's subregion may have."""
 
 
@@ -72,8 +72,8 @@ class Reader:
             section["case"] = Case(name=Path(name).name[-200:] or "the case", text=read_text(self._folder / name))
         return validate(MarketSpec, section, "market")
 
-    def holdings(self, name: str, section: dict[str, Any]) -> Holdings:
-        """`section` has only HOLDING_KEYS."""
+    def consumers(self, name: str, section: dict[str, Any]) -> SubregionConsumers:
+        """`section` has only AGGREGATOR_KEYS."""
         section, source = dict(section), section.get("consumers")
         if isinstance(source, dict):
             if "file" not in source:
@@ -83,8 +83,8 @@ class Reader:
             section["consumers"] = []
         elif "consumers" in section and source is None:
             raise InputError(f"{name}: consumers is empty; write consumers: [] for a subregion with none")
-        given = validate(_HoldingKeys, {**self._with_files(section, name), "name": name}, name)
-        options = {key: getattr(given, key) for key in HOLDING_KEYS if key != "consumers"}
+        given = validate(_AggregatorKeys, {**self._with_files(section, name), "name": name}, name)
+        options = {key: getattr(given, key) for key in AGGREGATOR_KEYS if key != "consumers"}
         try:
             if isinstance(source, dict):
                 # Imported here, as a scenario with no files should not wait for polars to load.
@@ -95,7 +95,7 @@ class Reader:
                 table = ConsumerTable.from_consumers(given.consumers, self.timezone)
         except InputError as error:
             raise InputError(f"{name}, {error}") from None
-        return Holdings(table=table, **options)
+        return SubregionConsumers(table=table, **options)
 
     def _with_files(self, value: Any, place: str, key: str = "") -> Any:
         """A copy with each file source read."""

@@ -17,7 +17,7 @@ from vppcast_core.errors import ConflictError, InputError, NotFoundError
 from vppcast_core.limits import MAX_ACTIVE_RUNS
 from vppcast_core.logs import log
 from vppcast_core.messages import protocol
-from vppcast_core.messages.consumers import Holdings
+from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.protocol import Message, require_periods
 from vppcast_core.messages.schedules import (
     Adjustments,
@@ -29,9 +29,9 @@ from vppcast_core.messages.schedules import (
     Stored,
     Utility,
 )
-from vppcast_core.storage.cache import Recent
-from vppcast_core.storage.store import Kind, Store
-from vppcast_core.storage.versioned import Versions
+from vppcast_core.storage.cache import LruCache
+from vppcast_core.storage.store import RecordType, Store
+from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Floats, Model, Vector
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.series import per_period
@@ -51,29 +51,31 @@ class Commitment(Model):
     preliminary: bool = False
 
 
-HOLDINGS = Kind("holdings", Holdings)
-RUN = Kind("run", Snapshot)
-PREDICTIONS = Kind("predictions", protocol.Predict)
-COMMITMENT = Kind("commitment", Commitment)
-SETTLEMENT = Kind("settlement", protocol.Settle)
+CONSUMERS = RecordType("holdings", SubregionConsumers)
+RUN = RecordType("run", Snapshot)
+PREDICTIONS = RecordType("predictions", protocol.Predict)
+COMMITMENT = RecordType("commitment", Commitment)
+SETTLEMENT = RecordType("settlement", protocol.Settle)
 
 
 class Aggregator:
     def __init__(self, name: str, store: Store) -> None:
         self._name, self._store = name, store
-        self._holdings = Versions(store, HOLDINGS, "the aggregator has no consumers yet; PUT /v1/consumers")
-        self._opened: Recent[tuple[Subregion, Adjustments]] = Recent(MAX_ACTIVE_RUNS + 1)
-        self._informed: Recent[Subregion] = Recent(MAX_ACTIVE_RUNS + 1)
+        self._consumers = Versioned(store, CONSUMERS, "the aggregator has no consumers yet; PUT /v1/consumers")
+        self._opened: LruCache[tuple[Subregion, Adjustments]] = LruCache(MAX_ACTIVE_RUNS + 1)
+        self._informed: LruCache[Subregion] = LruCache(MAX_ACTIVE_RUNS + 1)
         self._settling = threading.Lock()
 
     def open(self, message: protocol.Open) -> protocol.Opened:
         """Fixes the consumers of a run. Of those that cannot be planned, it tells only how many."""
         require_periods(message, message.clock.periods)
-        with self._holdings.lock:
+        with self._consumers.lock:
             if (stored := self._store.get(RUN, message.run)) is None:
-                version, fixed_kw = self._holdings.current(), message.fixed_demand_kw
+                version, fixed_kw = self._consumers.current(), message.fixed_demand_kw
                 if fixed_kw is None:
-                    fixed_kw = per_period(self._holdings.get(version).fixed_demand_kw, message.clock, "fixed_demand_kw")
+                    fixed_kw = per_period(
+                        self._consumers.get(version).fixed_demand_kw, message.clock, "fixed_demand_kw"
+                    )
                 stored = Snapshot(version=version, clock=message.clock, fixed_demand_kw=fixed_kw)
                 self._store.write(RUN.row(message.run, stored))
         if stored.clock != message.clock:
@@ -135,10 +137,10 @@ class Aggregator:
                 self._store.write(SETTLEMENT.row(message.run, message))
         return Message(run=message.run)
 
-    def put_consumers(self, holdings: Holdings, from_file: bool = False) -> Stored:
-        table = holdings.as_table()
+    def put_consumers(self, consumers: SubregionConsumers, from_file: bool = False) -> Stored:
+        table = consumers.as_table()
         check_description(self._name, table)
-        self._holdings.put(holdings.model_copy(update={"table": table, "consumers": []}), from_file)
+        self._consumers.put(consumers.model_copy(update={"table": table, "consumers": []}), from_file)
         return Stored(rows=len(table.ids), consumers=int(table.count.sum()))
 
     def report(self, run: str) -> RunReport:
@@ -167,13 +169,13 @@ class Aggregator:
         return OpenedRunPage(items=[OpenedRun(id=run, clock=kept.clock) for run, kept in runs.items()], next=following)
 
     def check_ready(self) -> None:
-        self._holdings.current()
+        self._consumers.current()
 
     def prune(self, made_before_s: float) -> int:
-        with self._holdings.lock:
+        with self._consumers.lock:
             old = self._store.keys(RUN, made_before_s)
             self._store.write(delete=[(kind, old) for kind in (RUN, PREDICTIONS, COMMITMENT, SETTLEMENT)])
-            self._holdings.prune(self._stored_run(run).version for run in self._store.keys(RUN))
+            self._consumers.prune(self._stored_run(run).version for run in self._store.keys(RUN))
         if old:
             self._opened.clear()
             self._informed.clear()
@@ -189,9 +191,9 @@ class Aggregator:
 
         def build() -> tuple[Subregion, Adjustments]:
             stored = self._stored_run(run)
-            holdings = self._holdings.get(stored.version)
+            consumers = self._consumers.get(stored.version)
             consumers, adjustments = build_fleet(
-                self._name, holdings.as_table(), stored.clock, holdings.impossible, holdings.outside_horizon
+                self._name, consumers.as_table(), stored.clock, consumers.impossible, consumers.outside_horizon
             )
             return Subregion.uninformed(stored.clock, consumers, stored.fixed_demand_kw), adjustments
 

@@ -8,10 +8,10 @@ from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_HISTORY_ROWS
 from vppcast_core.messages.observations import Observations, Observed
 from vppcast_core.messages.run_spec import History, SubregionSpec
-from vppcast_core.storage.store import Kind, Store
+from vppcast_core.storage.store import RecordType, Store
 from vppcast_core.values.series import TimeSeries
 
-OBSERVED = Kind("history", History)
+OBSERVED = RecordType("history", History)
 
 
 def _over(older: TimeSeries | None, newer: TimeSeries | None) -> TimeSeries | None:
@@ -27,7 +27,7 @@ def _known_rows(series: TimeSeries | None) -> int:
     return int(np.isfinite(series.values).sum()) if series else 0
 
 
-class Histories:
+class HistoryStore:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._adding = threading.Lock()

@@ -7,11 +7,11 @@ from typing import Any, NoReturn, TypeVar
 
 from vppcast_core.errors import ConflictError, NotFoundError, NotReadyError
 from vppcast_core.messages.run_result import Round, RunCurves, RunPage, RunResult, RunSummary
-from vppcast_core.storage.store import Kind, Row, Store
+from vppcast_core.storage.store import RecordType, Row, Store
 from vppcast_core.values.base import Model
 from vppcast_core.values.price_curve import PriceCurve
 from vppcast_operator.coordination.coordinator import Decision
-from vppcast_operator.forecasting.run_inputs import Brief
+from vppcast_operator.forecasting.run_inputs import RunInputs
 
 T = TypeVar("T")
 
@@ -29,17 +29,17 @@ class Request(Model):
     body_digest: str
 
 
-SUMMARY = Kind("run", RunSummary)
-BRIEF = Kind("brief", Brief)
-ROUND = Kind("round", Round)
-CURVES = Kind("curves", RunCurves)
-DECISION = Kind("decision", Decision)
-RESULT = Kind("result", RunResult)
-UNFINISHED = Kind("unfinished", Unfinished)
-REQUEST = Kind("request", Request)
+SUMMARY = RecordType("run", RunSummary)
+INPUTS = RecordType("brief", RunInputs)
+ROUND = RecordType("round", Round)
+CURVES = RecordType("curves", RunCurves)
+DECISION = RecordType("decision", Decision)
+RESULT = RecordType("result", RunResult)
+UNFINISHED = RecordType("unfinished", Unfinished)
+REQUEST = RecordType("request", Request)
 
 
-async def stored(write: Callable[..., T], *arguments: Any) -> T:
+async def retry_storage(write: Callable[..., T], *arguments: Any) -> T:
     """Waits out a database that is away, since a run can neither go on nor end without it."""
     while True:
         try:
@@ -53,7 +53,7 @@ def _result_rows(result: RunResult) -> list[Row]:
     return [SUMMARY.row(result.id, summary), RESULT.row(result.id, result)]
 
 
-class Archive:
+class RunStore:
     def __init__(self, store: Store) -> None:
         self._store = store
         # A settlement must not bring back half of a run that is being pruned.
@@ -67,10 +67,10 @@ class Archive:
             raise ConflictError("this Idempotency-Key was used with another body; use a new key for a new run")
         return request.run
 
-    def accept(self, result: RunResult, brief: Brief, key: str | None, body_digest: str) -> None:
+    def accept(self, result: RunResult, inputs: RunInputs, key: str | None, body_digest: str) -> None:
         request = [REQUEST.row(key, Request(run=result.id, body_digest=body_digest))] if key else []
         self._store.write(
-            *_result_rows(result), BRIEF.row(result.id, brief), UNFINISHED.row(result.id, Unfinished()), *request
+            *_result_rows(result), INPUTS.row(result.id, inputs), UNFINISHED.row(result.id, Unfinished()), *request
         )
 
     def unfinished(self) -> list[str]:
@@ -108,8 +108,8 @@ class Archive:
     def result(self, run: str) -> RunResult:
         return self._store.get(RESULT, run) or _missing(run)
 
-    def brief(self, run: str) -> Brief:
-        return self._store.get(BRIEF, run) or _missing(run)
+    def inputs(self, run: str) -> RunInputs:
+        return self._store.get(INPUTS, run) or _missing(run)
 
     def decision(self, run: str) -> Decision | None:
         return self._store.get(DECISION, run)
@@ -129,7 +129,7 @@ class Archive:
 
     def prune(self, made_before_s: float) -> int:
         """Leaves runs that are going on, or still have something to deliver."""
-        kinds = (SUMMARY, BRIEF, ROUND, CURVES, DECISION, RESULT)
+        kinds = (SUMMARY, INPUTS, ROUND, CURVES, DECISION, RESULT)
         with self._pruning:
             old = set(self._store.keys(SUMMARY, made_before_s)) - set(self.unfinished())
             requests = ((key, self._store.get(REQUEST, key)) for key in self._store.keys(REQUEST, made_before_s))

@@ -56,7 +56,7 @@ def add_routes(app: FastAPI, operator: Operator) -> None:
     @app.get("/v1/runs/{run}/curves", response_model=RunCurves, **owner)
     def curves(request: Request, run: RunPath) -> Response:
         """The price curves that the plan rests on."""
-        return encoded(request, operator.archive.curves(run))
+        return encoded(request, operator.run_store.curves(run))
 
     @app.post("/v1/runs/{run}/cancel", response_model=RunResult, **owner)
     async def cancel(request: Request, run: RunPath) -> Response:

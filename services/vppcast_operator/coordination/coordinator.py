@@ -10,14 +10,14 @@ from vppcast_core.messages import protocol
 from vppcast_core.messages.protocol import Link, Signal
 from vppcast_core.messages.run_result import Round, RunResult, SubregionResult
 from vppcast_core.values.base import Floats, Model
-from vppcast_operator.coordination.gather import together
+from vppcast_operator.coordination.gather import gather_by_name
 from vppcast_operator.coordination.methods import algorithm1, newton
 from vppcast_operator.coordination.outcomes import Agreement, NoPlanError, UnplannableError
-from vppcast_operator.coordination.prediction_sales import Sale, provide
-from vppcast_operator.coordination.price_curves import MarketView
+from vppcast_operator.coordination.prediction_sales import PredictionSale, provide
+from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.rounds import Rounds
 from vppcast_operator.coordination.settlement import settle
-from vppcast_operator.forecasting.run_inputs import Brief, Outlook
+from vppcast_operator.forecasting.run_inputs import RunInputs, SubregionForecast
 
 METHODS = {"newton": newton.coordinate, "algorithm1": algorithm1.coordinate}
 
@@ -36,21 +36,21 @@ class Decision(Model):
 
 
 class Coordinator:
-    def __init__(self, run: str, brief: Brief, links: Links, record: Callable[[Round], Awaitable[None]]) -> None:
-        self._run, self._brief = run, brief
-        self._links = {outlook.name: links.aggregators[outlook.name] for outlook in brief.outlooks}
-        self.market = MarketView(run, brief, links.dso)
-        self.rounds = Rounds(run, brief, self._links, record)
-        self._preliminary_sales: dict[str, Sale] = {}
+    def __init__(self, run: str, inputs: RunInputs, links: Links, record: Callable[[Round], Awaitable[None]]) -> None:
+        self._run, self._inputs = run, inputs
+        self._links = {outlook.name: links.aggregators[outlook.name] for outlook in inputs.outlooks}
+        self.market = PriceCurves(run, inputs, links.dso)
+        self.rounds = Rounds(run, inputs, self._links, record)
+        self._preliminary_sales: dict[str, PredictionSale] = {}
 
     async def decide(self, accepted: RunResult) -> Decision:
         """Raises NoPlanError, PartyError or InputError if there is no plan."""
-        await together({"aggregators": self._open(), "market": self.market.open()})
-        for_sale = any(outlook.expected_kw is None for outlook in self._brief.outlooks)
+        await gather_by_name({"aggregators": self._open(), "market": self.market.open()})
+        for_sale = any(outlook.expected_kw is None for outlook in self._inputs.outlooks)
         slope = await self._slope() if for_sale else None
         sales, agreement = await self._plan(slope, preliminary=False)
         result = await self._result(accepted, sales, agreement)
-        actual_kw = {item.name: item.actual_kw for item in self._brief.outlooks if item.actual_kw is not None}
+        actual_kw = {item.name: item.actual_kw for item in self._inputs.outlooks if item.actual_kw is not None}
         if len(actual_kw) == len(self._links):
             settlement = await settle(result, actual_kw, self.market)
             # The curves are kept for the report, which draws the settled point on them.
@@ -59,15 +59,15 @@ class Coordinator:
         return Decision(result=result, commits=self.rounds.signals)
 
     async def _open(self) -> None:
-        brief = self._brief
-        replies = await together(
+        inputs = self._inputs
+        replies = await gather_by_name(
             {
                 outlook.name: self._links[outlook.name].send(
                     protocol.OPEN,
-                    protocol.Open(run=self._run, clock=brief.clock, fixed_demand_kw=outlook.fixed_demand_kw),
-                    brief.spec.round_timeout_s,
+                    protocol.Open(run=self._run, clock=inputs.clock, fixed_demand_kw=outlook.fixed_demand_kw),
+                    inputs.spec.round_timeout_s,
                 )
-                for outlook in brief.outlooks
+                for outlook in inputs.outlooks
             }
         )
         if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
@@ -75,7 +75,7 @@ class Coordinator:
 
     async def _slope(self) -> Floats:
         """The α that predictions are bought for: on a grid, the slope at a plan made without them."""
-        total_kw, imbalance_kw = np.zeros(self._brief.clock.periods), 0.0
+        total_kw, imbalance_kw = np.zeros(self._inputs.clock.periods), 0.0
         if not all(curve.is_line for curve in self.market.curves):
             try:
                 _, agreement = await self._plan(None, preliminary=True)
@@ -88,10 +88,10 @@ class Coordinator:
         _, slope = await self.market.segments(total_kw, imbalance_kw)
         return slope
 
-    async def _plan(self, slope: Floats | None, preliminary: bool) -> tuple[dict[str, Sale], Agreement]:
-        spec, rounds = self._brief.spec, self.rounds
+    async def _plan(self, slope: Floats | None, preliminary: bool) -> tuple[dict[str, PredictionSale], Agreement]:
+        spec, rounds = self._inputs.spec, self.rounds
 
-        async def sell(outlook: Outlook) -> Sale:
+        async def sell(outlook: SubregionForecast) -> PredictionSale:
             name = outlook.name
             if name not in rounds.held:
                 try:
@@ -100,7 +100,7 @@ class Coordinator:
                     rounds.hold(name, error)
             return self._preliminary_sales[name]
 
-        sales = await together({outlook.name: sell(outlook) for outlook in self._brief.outlooks})
+        sales = await gather_by_name({outlook.name: sell(outlook) for outlook in self._inputs.outlooks})
         if preliminary:
             self._preliminary_sales = sales
         rounds.begin(preliminary)
@@ -109,8 +109,8 @@ class Coordinator:
         early = {name: sale for name, sale in self._preliminary_sales.items() if rounds.signals[name].preliminary}
         return sales | early, agreement
 
-    async def _result(self, accepted: RunResult, sales: dict[str, Sale], agreement: Agreement) -> RunResult:
-        rounds, outlooks, hours = self.rounds, self._brief.outlooks, self._brief.clock.hours
+    async def _result(self, accepted: RunResult, sales: dict[str, PredictionSale], agreement: Agreement) -> RunResult:
+        rounds, outlooks, hours = self.rounds, self._inputs.outlooks, self._inputs.clock.hours
         total_kw = rounds.net_demands_kw.sum(axis=0)
         cleared = await self.market.clear(total_kw, agreement.prices, agreement.imbalance_kw)
         total_kw = total_kw + cleared.curtailed_kw

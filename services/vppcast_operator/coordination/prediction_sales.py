@@ -11,12 +11,12 @@ from vppcast_core.messages import protocol
 from vppcast_core.messages.protocol import Link
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.base import Floats
-from vppcast_operator.forecasting.run_inputs import Outlook
+from vppcast_operator.forecasting.run_inputs import SubregionForecast
 from vppcast_operator.forecasting.simulation import draw_predictions, generator_for
 
 
 @dataclass(frozen=True)
-class Sale:
+class PredictionSale:
     precision: Floats
     expected_kw: Floats
     cost_per_h: Floats
@@ -24,12 +24,12 @@ class Sale:
 
 
 async def provide(
-    run: str, spec: RunSpec, outlook: Outlook, link: Link, slope: Floats | None, preliminary: bool
-) -> Sale:
+    run: str, spec: RunSpec, outlook: SubregionForecast, link: Link, slope: Floats | None, preliminary: bool
+) -> PredictionSale:
     """With no `slope`, no predictions are for sale: the subregion plans on its shared forecast, or on its mean."""
     own = None
     if outlook.expected_kw is not None and outlook.precision is not None:
-        sale = Sale(outlook.precision, outlook.expected_kw, np.zeros_like(outlook.precision))
+        sale = PredictionSale(outlook.precision, outlook.expected_kw, np.zeros_like(outlook.precision))
     else:
         sale, own = await _sell(run, spec, outlook, link, slope)
     message = protocol.Predict(run=run, preliminary=preliminary, expected_kw=sale.expected_kw, own=own)
@@ -38,13 +38,13 @@ async def provide(
 
 
 async def _sell(
-    run: str, spec: RunSpec, outlook: Outlook, link: Link, slope: Floats | None
-) -> tuple[Sale, protocol.OwnPredictions | None]:
+    run: str, spec: RunSpec, outlook: SubregionForecast, link: Link, slope: Floats | None
+) -> tuple[PredictionSale, protocol.OwnPredictions | None]:
     mean_kw = outlook.mean_kw
     assert mean_kw is not None
     zeros = np.zeros_like(mean_kw)
     if slope is None:
-        return Sale(zeros, mean_kw, zeros), None
+        return PredictionSale(zeros, mean_kw, zeros), None
     variance_kw2 = zeros if outlook.variance_kw2 is None else outlook.variance_kw2
     cost = spec.prediction_cost
     offer = protocol.Offer(run=run, slope=slope, variance_kw2=variance_kw2, cost=cost, precision=outlook.precision)
@@ -53,7 +53,7 @@ async def _sell(
     if len(precision) != len(mean_kw):
         raise PartyError(link.party, f"chose {len(precision)} precisions for {len(mean_kw)} periods")
     if not buyers:
-        return Sale(zeros, mean_kw, zeros), None
+        return PredictionSale(zeros, mean_kw, zeros), None
 
     drawn = outlook.predictions_kw is None and outlook.shared_prediction_kw is None
     if outlook.shared_prediction_kw is not None:
@@ -80,4 +80,4 @@ async def _sell(
     own = protocol.OwnPredictions(
         predictions_kw=predictions_kw, mean_kw=mean_kw, precision=precision, slope=slope, cost_per_h=cost_per_h
     )
-    return Sale(precision, mean_kw + (predictions_kw - mean_kw).mean(axis=0), cost_per_h, drawn), own
+    return PredictionSale(precision, mean_kw + (predictions_kw - mean_kw).mean(axis=0), cost_per_h, drawn), own

@@ -7,19 +7,19 @@ from vppcast_core.messages import protocol
 from vppcast_core.values.base import Floats, Ints, Model
 from vppcast_core.values.price_curve import PriceCurve
 from vppcast_operator.coordination.outcomes import NoPlanError
-from vppcast_operator.forecasting.run_inputs import Brief
+from vppcast_operator.forecasting.run_inputs import RunInputs
 
 # Asking for a little more than is needed saves asking again after every small step.
 _MARGIN_SHARE, _MARGIN_KW = 0.05, 1.0
 
 
-class MarketView:
-    def __init__(self, run: str, brief: Brief, dso: protocol.Link) -> None:
-        self._run, self._brief, self._dso = run, brief, dso
+class PriceCurves:
+    def __init__(self, run: str, inputs: RunInputs, dso: protocol.Link) -> None:
+        self._run, self._inputs, self._dso = run, inputs, dso
         self.curves: list[PriceCurve] = []
 
     async def open(self) -> None:
-        periods = self._brief.clock.periods
+        periods = self._inputs.clock.periods
         self.curves = await self._fetch(np.arange(periods), np.full(periods, -_MARGIN_KW), np.full(periods, _MARGIN_KW))
 
     async def cover(self, net_demand_kw: Floats) -> bool:
@@ -45,18 +45,18 @@ class MarketView:
         return intercept, slope
 
     async def clear(self, net_demand_kw: Floats, planned_prices: Floats, imbalance_kw: float) -> protocol.Cleared:
-        brief = self._brief
+        inputs = self._inputs
         message = protocol.Clear(
             run=self._run,
-            clock=brief.clock,
-            planned_at_s=brief.planned_at_s,
+            clock=inputs.clock,
+            planned_at_s=inputs.planned_at_s,
             net_demand_kw=net_demand_kw,
             planned_price_per_kwh=planned_prices,
             tolerance_kw=_blur_kw(net_demand_kw, imbalance_kw),
         )
         # Unlike the curves this is not sent in parts, and a DSO that has restarted must solve every period again.
-        cleared = await self._dso.send(protocol.CLEAR, message, 4 * brief.spec.round_timeout_s)
-        self._check(cleared, brief.clock.periods)
+        cleared = await self._dso.send(protocol.CLEAR, message, 4 * inputs.spec.round_timeout_s)
+        self._check(cleared, inputs.clock.periods)
         return cleared
 
     def _check(self, reply: Model, length: int) -> None:
@@ -66,23 +66,23 @@ class MarketView:
             raise PartyError(self._dso.party, f"sent a reply that was rejected: {error}") from None
 
     async def _fetch(self, periods: Ints, low_kw: Floats, high_kw: Floats) -> list[PriceCurve]:
-        brief = self._brief
+        inputs = self._inputs
         curves: list[PriceCurve] = []
         while (done := len(curves)) < len(periods):
             request = protocol.CurveRequest(
                 run=self._run,
-                clock=brief.clock,
-                planned_at_s=brief.planned_at_s,
+                clock=inputs.clock,
+                planned_at_s=inputs.planned_at_s,
                 periods=periods[done:],
                 low_kw=low_kw[done:],
                 high_kw=high_kw[done:],
             )
-            reply = await self._dso.send(protocol.CURVES, request, brief.spec.round_timeout_s)
+            reply = await self._dso.send(protocol.CURVES, request, inputs.spec.round_timeout_s)
             for curve in reply.curves:
                 self._check(curve, len(curve.net_demand_kw))
             curves += reply.curves
             if reply.unservable is not None and len(curves) < len(periods):
-                place = brief.clock.describe([periods[len(curves)]])
+                place = inputs.clock.describe([periods[len(curves)]])
                 raise NoPlanError("infeasible", f"The grid has no price in {place}: {reply.unservable}")
             if not done < len(curves) <= len(periods):
                 raise PartyError(self._dso.party, "sent the wrong number of price curves")

@@ -11,18 +11,18 @@ from vppcast_core.messages import protocol
 from vppcast_core.messages.protocol import Link, Reply, Signal
 from vppcast_core.messages.run_result import Exchange, Round
 from vppcast_core.values.base import Floats
-from vppcast_operator.coordination.gather import together
-from vppcast_operator.forecasting.run_inputs import Brief
+from vppcast_operator.coordination.gather import gather_by_name
+from vppcast_operator.forecasting.run_inputs import RunInputs
 
 
 class Rounds:
     """`signals` and `replies` are each subregion's last answered exchange. `held` says why some are silent."""
 
     def __init__(
-        self, run: str, brief: Brief, links: Mapping[str, Link], record: Callable[[Round], Awaitable[None]]
+        self, run: str, inputs: RunInputs, links: Mapping[str, Link], record: Callable[[Round], Awaitable[None]]
     ) -> None:
         self._run, self._links, self._record = run, links, record
-        self.brief, self.names = brief, list(links)
+        self.inputs, self.names = inputs, list(links)
         self.count = self.preliminary_count = 0
         self.signals: dict[str, Signal] = {}
         self.replies: dict[str, Reply] = {}
@@ -34,7 +34,7 @@ class Rounds:
 
     def hold(self, name: str, error: PartyError) -> None:
         """Lets a subregion's last reply stand, even one to the preliminary plan, if the run allows that."""
-        if self.brief.spec.on_missing != "hold" or name not in self.replies:
+        if self.inputs.spec.on_missing != "hold" or name not in self.replies:
             raise error
         log.warning("holding the last reply, as %s", error)
         self.held[name] = f"after round {self.signals[name].round}, {error}"
@@ -46,13 +46,13 @@ class Rounds:
     async def exchange(self, intercepts: Floats, slope: Floats | None) -> list[Response]:
         """One round. `intercepts` is one row for all subregions, or a row for each."""
         self.count += 1
-        rows = np.broadcast_to(intercepts, (len(self.names), self.brief.clock.periods))
+        rows = np.broadcast_to(intercepts, (len(self.names), self.inputs.clock.periods))
         signals = {
             name: Signal(run=self._run, round=self.count, preliminary=self._preliminary, intercept=row, slope=slope)
             for name, row in zip(self.names, rows, strict=True)
             if name not in self.held
         }
-        await together({name: self._ask(name, signal) for name, signal in signals.items()})
+        await gather_by_name({name: self._ask(name, signal) for name, signal in signals.items()})
         return [self._response(name) for name in self.names]
 
     async def note(self, error_kw: float) -> None:
@@ -86,7 +86,7 @@ class Rounds:
         return Response(reply.net_demand_kw, reply.sensitivity[0] if len(reply.sensitivity) == 1 else reply.sensitivity)
 
     async def _ask(self, name: str, signal: Signal) -> None:
-        link, spec = self._links[name], self.brief.spec
+        link, spec = self._links[name], self.inputs.spec
         try:
             reply = await link.send(protocol.RESPOND, signal, spec.round_timeout_s)
             if fault := _fault_in(reply, signal):

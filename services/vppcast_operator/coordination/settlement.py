@@ -7,10 +7,10 @@ import numpy as np
 from vppcast_core.messages.protocol import Settle
 from vppcast_core.messages.run_result import RunResult, Settlement
 from vppcast_core.values.base import Floats
-from vppcast_operator.coordination.price_curves import MarketView
+from vppcast_operator.coordination.price_curves import PriceCurves
 
 
-async def settle(result: RunResult, actual_kw: Mapping[str, Floats], market: MarketView) -> Settlement:
+async def settle(result: RunResult, actual_kw: Mapping[str, Floats], market: PriceCurves) -> Settlement:
     demand_kw = np.sum([subregion.demand_kw for subregion in result.subregions.values()], axis=0)
     net_kw = demand_kw - np.sum(list(actual_kw.values()), axis=0)
     cleared = await market.clear(net_kw, np.array(result.price_per_kwh), result.imbalance_kw or 0.0)

@@ -1,4 +1,4 @@
-"""A run's brief: all that the operator knows of it, put on the clock and checked before the run is accepted.
+"""A run's inputs: all that the operator knows of it, put on the clock and checked before the run is accepted.
 
 It is stored with the run, so a restart, or observations that arrive meanwhile, cannot change the answer.
 """
@@ -20,7 +20,7 @@ from vppcast_operator.forecasting.linear import estimate_output
 from vppcast_operator.forecasting.simulation import draw_output, generator_for
 
 
-class Outlook(Model):
+class SubregionForecast(Model):
     """One subregion. With `expected_kw` its consumers share one forecast; without, each buys its own prediction."""
 
     name: str
@@ -36,20 +36,20 @@ class Outlook(Model):
     history: HistoryUse | None = None
 
 
-class Brief(Model):
+class RunInputs(Model):
     """`spec` has no subregions: `outlooks` takes their place."""
 
     spec: RunSpec
     clock: Clock
     planned_at_s: float | None
-    outlooks: list[Outlook]
+    outlooks: list[SubregionForecast]
 
 
 def _given_history(subregion: SubregionSpec) -> History:
     return subregion.renewables.history or History()
 
 
-def make_brief(spec: RunSpec, history_of: Callable[[SubregionSpec], History] = _given_history) -> Brief:
+def read_inputs(spec: RunSpec, history_of: Callable[[SubregionSpec], History] = _given_history) -> RunInputs:
     clock = spec.clock()
     planned_at = in_zone(spec.planned_at, spec.timezone) if spec.planned_at else clock.start
     if planned_at and (clock.start is None or planned_at > clock.start):
@@ -61,7 +61,7 @@ def make_brief(spec: RunSpec, history_of: Callable[[SubregionSpec], History] = _
             outlooks.append(_Reader(spec, subregion, clock).outlook(history_of, planned_at_s))
         except InputError as error:
             raise InputError(f"{subregion.name}: {error}") from None
-    return Brief(
+    return RunInputs(
         spec=spec.model_copy(update={"subregions": []}), clock=clock, planned_at_s=planned_at_s, outlooks=outlooks
     )
 
@@ -71,9 +71,9 @@ class _Reader:
         self._spec, self._subregion, self._clock = spec, subregion, clock
         self._given: Renewables = subregion.renewables
 
-    def outlook(self, history_of: Callable[[SubregionSpec], History], planned_at_s: float | None) -> Outlook:
+    def outlook(self, history_of: Callable[[SubregionSpec], History], planned_at_s: float | None) -> SubregionForecast:
         given, fixed = self._given, self._subregion.fixed_demand_kw
-        outlook = Outlook(
+        outlook = SubregionForecast(
             name=self._subregion.name,
             fixed_demand_kw=None if fixed is None else per_period(fixed, self._clock, "fixed_demand_kw"),
             mean_kw=self._series(given.mean_kw, "mean_kw"),
@@ -102,11 +102,11 @@ class _Reader:
     def _series(self, series: Series | None, key: str, low: float = -np.inf, high: float = np.inf) -> Floats | None:
         return None if series is None else per_period(series, self._clock, f"renewables.{key}", low, high)
 
-    def _needs_no_prediction(self, outlook: Outlook) -> bool:
+    def _needs_no_prediction(self, outlook: SubregionForecast) -> bool:
         buys_none = outlook.precision is not None and not outlook.precision.any()
         return outlook.mean_kw is not None and (buys_none or self._spec.scheme in ("none", "complete"))
 
-    def _from_forecast(self, outlook: Outlook) -> Outlook:
+    def _from_forecast(self, outlook: SubregionForecast) -> SubregionForecast:
         if self._given.precision == "optimal":
             raise InputError("renewables.precision cannot be optimal with forecast_kw; give a number, or leave it out")
         expected_kw = per_period(self._given.forecast_kw, self._clock, "renewables.forecast_kw")
@@ -116,7 +116,9 @@ class _Reader:
             expected_kw = best_linear_estimate(expected_kw, mean_kw, precision)
         return outlook.model_copy(update={"expected_kw": expected_kw, "precision": precision})
 
-    def _from_history(self, outlook: Outlook, history: History, planned_at_s: float | None) -> Outlook:
+    def _from_history(
+        self, outlook: SubregionForecast, history: History, planned_at_s: float | None
+    ) -> SubregionForecast:
         if planned_at_s is None:
             raise InputError("renewables.history needs a dated horizon; set day or start")
         if history.actual is None:
@@ -140,7 +142,7 @@ class _Reader:
             }
         )
 
-    def _own(self, outlook: Outlook) -> Outlook:
+    def _own(self, outlook: SubregionForecast) -> SubregionForecast:
         given, precision = self._given.predictions_kw, outlook.precision
         _required(outlook.mean_kw, "mean_kw", "own predictions")
         if not self._needs_no_prediction(outlook):
@@ -161,7 +163,7 @@ class _Reader:
         rows = [self._series(row, f"predictions_kw (item {number + 1})") for number, row in enumerate(each)]
         return outlook.model_copy(update={"predictions_kw": np.array(rows).reshape(-1, self._clock.periods)})
 
-    def _with_output(self, outlook: Outlook) -> Outlook:
+    def _with_output(self, outlook: SubregionForecast) -> SubregionForecast:
         """Draws real output where it is not given, and there is a variance to draw it with."""
         if not self._spec.simulate or outlook.actual_kw is not None or outlook.variance_kw2 is None:
             return outlook
@@ -174,7 +176,7 @@ class _Reader:
         actual_kw = draw_output(generator_for(self._spec.seed, outlook.name, "output"), centre_kw, variance_kw2)
         return outlook.model_copy(update={"actual_kw": actual_kw, "drawn": True})
 
-    def _under_scheme(self, outlook: Outlook) -> Outlook:
+    def _under_scheme(self, outlook: SubregionForecast) -> SubregionForecast:
         """Complete information is a free and perfect forecast; no prediction is the mean."""
         if self._spec.scheme == "complete":
             expected_kw, precision = _required(outlook.actual_kw, "actual_kw", "the scheme complete"), 1.0

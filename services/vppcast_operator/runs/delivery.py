@@ -9,10 +9,10 @@ from vppcast_core.errors import NotFoundError, VppcastError
 from vppcast_core.logs import current_run, log
 from vppcast_core.messages import protocol
 from vppcast_core.messages.run_result import RunResult
-from vppcast_operator.adapters.run_store import Archive, stored
-from vppcast_operator.coordination.gather import together
+from vppcast_operator.adapters.run_store import RunStore, retry_storage
+from vppcast_operator.coordination.gather import gather_by_name
 from vppcast_operator.coordination.settlement import notices
-from vppcast_operator.runs.tasks import Background
+from vppcast_operator.runs.tasks import TaskSet
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30
 _TRY_FOR = timedelta(days=7)
@@ -39,15 +39,15 @@ async def deliver(
             return False
         return True
 
-    reached = await together({name: reach(name) for name in result.unreached})
+    reached = await gather_by_name({name: reach(name) for name in result.unreached})
     return result.model_copy(update={"unreached": [name for name, done in reached.items() if not done]})
 
 
-class Courier:
+class DeliveryQueue:
     """Delivers for runs that have ended, and stores who is left."""
 
-    def __init__(self, archive: Archive, links: Mapping[str, protocol.Link], background: Background) -> None:
-        self._archive, self._links, self._background = archive, links, background
+    def __init__(self, run_store: RunStore, links: Mapping[str, protocol.Link], tasks: TaskSet) -> None:
+        self._run_store, self._links, self._tasks = run_store, links, tasks
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._trying: set[str] = set()
 
@@ -57,18 +57,18 @@ class Courier:
 
     async def try_now(self, run: str) -> RunResult:
         async with self.lock_of(run):
-            result = await stored(self._archive.result, run)
-            if result.unreached and (decision := await stored(self._archive.decision, run)):
-                timeout_s = (await stored(self._archive.brief, run)).spec.round_timeout_s
+            result = await retry_storage(self._run_store.result, run)
+            if result.unreached and (decision := await retry_storage(self._run_store.decision, run)):
+                timeout_s = (await retry_storage(self._run_store.inputs, run)).spec.round_timeout_s
                 before, result = result, await deliver(result, decision.commits, self._links, timeout_s)
                 if result.unreached != before.unreached:
-                    await stored(self._archive.amend, result)
+                    await retry_storage(self._run_store.amend, result)
             return result
 
     def keep_trying(self, result: RunResult) -> None:
         if result.unreached and result.id not in self._trying:
             self._trying.add(result.id)
-            self._background.spawn(self._retry(result.id))
+            self._tasks.spawn(self._retry(result.id))
 
     async def _retry(self, run: str) -> None:
         current_run.set(run)
@@ -80,7 +80,7 @@ class Courier:
                     return
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
             log.error("gave up delivering; the result names who was not reached")
-            await stored(self._archive.give_up, run)
+            await retry_storage(self._run_store.give_up, run)
         except NotFoundError:
             pass  # Another try reached everyone, and the run has been pruned since.
         finally:

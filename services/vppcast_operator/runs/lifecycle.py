@@ -10,21 +10,21 @@ from datetime import UTC, datetime
 from vppcast_core.errors import InputError, NotReadyError, PartyError
 from vppcast_core.logs import current_run, log
 from vppcast_core.messages.run_result import Round, RunResult
-from vppcast_operator.adapters.run_store import Archive, stored
+from vppcast_operator.adapters.run_store import RunStore, retry_storage
 from vppcast_operator.coordination.coordinator import Coordinator, Decision, Links
 from vppcast_operator.coordination.outcomes import NoPlanError, UnplannableError
-from vppcast_operator.forecasting.run_inputs import Brief
+from vppcast_operator.forecasting.run_inputs import RunInputs
 from vppcast_operator.runs.delivery import deliver
 
 # A run that takes the operator down with it must not do so for ever.
 _MOST_STARTS = 10
 
 
-class Execution:
+class ActiveRun:
     """`result` is the latest: its status is running until `run` has stored another."""
 
-    def __init__(self, accepted: RunResult, archive: Archive, links: Links) -> None:
-        self.result, self._archive, self._links = accepted, archive, links
+    def __init__(self, accepted: RunResult, run_store: RunStore, links: Links) -> None:
+        self.result, self._run_store, self._links = accepted, run_store, links
         self.rounds_stored = 0
         self._planning: asyncio.Task[Decision] | None = None
         self._writing: asyncio.Task[None] | None = None
@@ -60,10 +60,10 @@ class Execution:
     async def run(self, turn: asyncio.Semaphore, resumed: bool) -> None:
         run = self.result.id
         current_run.set(run)
-        decision = await stored(self._archive.decision, run) if resumed else None
+        decision = await retry_storage(self._run_store.decision, run) if resumed else None
         try:
-            brief = await stored(self._archive.brief, run)
-            outcome = decision or await self._decide(brief, turn, resumed)
+            inputs = await retry_storage(self._run_store.inputs, run)
+            outcome = decision or await self._decide(inputs, turn, resumed)
         except Exception:
             if decision:
                 raise
@@ -71,24 +71,24 @@ class Execution:
             outcome = self._ending("failed", "An unexpected error ended the run; the operator's log has the details.")
         if isinstance(outcome, Decision):
             outcome = await deliver(
-                outcome.result, outcome.commits, self._links.aggregators, brief.spec.round_timeout_s
+                outcome.result, outcome.commits, self._links.aggregators, inputs.spec.round_timeout_s
             )
         result = outcome.model_copy(update={"finished_at": datetime.now(UTC)})
-        await stored(self._archive.publish, result)
+        await retry_storage(self._run_store.publish, result)
         log.info(
             "run ended", extra={"fields": {"status": result.status, "rounds": result.rounds, "reason": result.reason}}
         )
         self._announce(result)
 
-    async def _decide(self, brief: Brief, turn: asyncio.Semaphore, resumed: bool) -> Decision | RunResult:
-        if resumed and await stored(self._archive.start_again, self.result.id) > _MOST_STARTS:
+    async def _decide(self, inputs: RunInputs, turn: asyncio.Semaphore, resumed: bool) -> Decision | RunResult:
+        if resumed and await retry_storage(self._run_store.start_again, self.result.id) > _MOST_STARTS:
             return self._ending("failed", f"The operator stopped {_MOST_STARTS} times during this run; see its log.")
-        if gone := [outlook.name for outlook in brief.outlooks if outlook.name not in self._links.aggregators]:
+        if gone := [outlook.name for outlook in inputs.outlooks if outlook.name not in self._links.aggregators]:
             return self._ending("failed", f"The operator's configuration no longer has {', '.join(gone)}.")
-        coordinator = Coordinator(self.result.id, brief, self._links, self._record)
+        coordinator = Coordinator(self.result.id, inputs, self._links, self._record)
 
         async def plan() -> Decision:
-            async with turn, asyncio.timeout(brief.spec.run_timeout_s):
+            async with turn, asyncio.timeout(inputs.spec.run_timeout_s):
                 try:
                     return await coordinator.decide(self.result)
                 except asyncio.CancelledError:
@@ -114,8 +114,8 @@ class Execution:
         except (InputError, PartyError) as error:
             return self._ending("failed", str(error), bad_input=isinstance(error, InputError))
         except TimeoutError:
-            return self._ending("failed", f"The run passed run_timeout_s ({brief.spec.run_timeout_s:g} s); raise it.")
-        await stored(self._archive.decide, decision, coordinator.market.curves)
+            return self._ending("failed", f"The run passed run_timeout_s ({inputs.spec.run_timeout_s:g} s); raise it.")
+        await retry_storage(self._run_store.decide, decision, coordinator.market.curves)
         return decision
 
     def _ending(self, status: str, reason: str, **more: object) -> RunResult:
@@ -131,7 +131,7 @@ class Execution:
             await self._writing
 
     async def _write(self, record: Round) -> None:
-        await stored(self._archive.add_round, self.result.id, record)
+        await retry_storage(self._run_store.add_round, self.result.id, record)
         self.rounds_stored = record.round
         key = "preliminary_rounds" if record.preliminary else "rounds"
         self._announce(self.result.model_copy(update={key: (getattr(self.result, key) or 0) + 1}))

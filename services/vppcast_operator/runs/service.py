@@ -16,16 +16,16 @@ from vppcast_core.messages.run_result import PartyState, RoundPage, RunPage, Run
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.storage.store import Store, digest
 from vppcast_core.values.series import TimeSeries
-from vppcast_operator.adapters.history_store import Histories
-from vppcast_operator.adapters.run_store import Archive, stored
+from vppcast_operator.adapters.history_store import HistoryStore
+from vppcast_operator.adapters.run_store import RunStore, retry_storage
 from vppcast_operator.coordination.coordinator import Links
-from vppcast_operator.coordination.price_curves import MarketView
+from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.settlement import settle
-from vppcast_operator.forecasting.run_inputs import Brief, make_brief
+from vppcast_operator.forecasting.run_inputs import RunInputs, read_inputs
 from vppcast_operator.runs.actuals import real_output
-from vppcast_operator.runs.delivery import Courier
-from vppcast_operator.runs.lifecycle import Execution
-from vppcast_operator.runs.tasks import Background
+from vppcast_operator.runs.delivery import DeliveryQueue
+from vppcast_operator.runs.lifecycle import ActiveRun
+from vppcast_operator.runs.tasks import TaskSet
 
 _LONGEST_POLL_S = 20
 
@@ -34,15 +34,15 @@ class Operator:
     """`endings` counts runs by status, and `rounds_played` their rounds, since the start."""
 
     def __init__(self, store: Store, links: Links, configured: RunSpec) -> None:
-        self.archive, self.histories = Archive(store), Histories(store)
+        self.run_store, self.histories = RunStore(store), HistoryStore(store)
         self.links, self.configured = links, configured
-        self.active: dict[str, Execution] = {}
+        self.active: dict[str, ActiveRun] = {}
         self.endings: Counter[str] = Counter()
         self.rounds_played = 0
         self._turn = asyncio.Semaphore(MAX_ACTIVE_RUNS)
         self._accepting = asyncio.Lock()
-        self._background = Background()
-        self._courier = Courier(self.archive, links.aggregators, self._background)
+        self._tasks = TaskSet()
+        self._deliveries = DeliveryQueue(self.run_store, links.aggregators, self._tasks)
         self._checking: asyncio.Task[None] | None = None
 
     @asynccontextmanager
@@ -52,65 +52,65 @@ class Operator:
         try:
             yield
         finally:
-            await self._background.stop()
+            await self._tasks.stop()
             await asyncio.gather(*(link.close() for link in (self.links.dso, *self.links.aggregators.values())))
 
     def release_waiters(self) -> None:
-        for execution in self.active.values():
-            execution.release("the operator is stopping")
+        for active_run in self.active.values():
+            active_run.release("the operator is stopping")
 
-    def brief_for(self, asked: RunSpec) -> Brief:
-        return make_brief(merged(self.configured, asked, self.links.aggregators), self.histories.of)
+    def inputs_for(self, asked: RunSpec) -> RunInputs:
+        return read_inputs(merged(self.configured, asked, self.links.aggregators), self.histories.of)
 
     async def submit(self, asked: RunSpec, key: str | None = None) -> RunResult:
         """Returns once the run is written. The same `key` again gives the same run."""
         async with self._accepting:
             body_digest = digest(asked) if key else ""
-            if key and (run := await asyncio.to_thread(self.archive.earlier_run, key, body_digest)):
+            if key and (run := await asyncio.to_thread(self.run_store.earlier_run, key, body_digest)):
                 await self._resume(run)
                 return await self.result(run)
             if len(self.active) >= MAX_ACTIVE_RUNS + MAX_QUEUED_RUNS:
                 raise BusyError(f"{MAX_QUEUED_RUNS} runs are waiting already; try again later, or cancel some")
-            brief, now = await asyncio.to_thread(self.brief_for, asked), datetime.now(UTC)
+            inputs, now = await asyncio.to_thread(self.inputs_for, asked), datetime.now(UTC)
             result = RunResult(
                 id=f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(4)}",
-                name=brief.spec.name,
+                name=inputs.spec.name,
                 status="running",
-                method=brief.spec.method,
-                scheme=brief.spec.scheme,
-                clock=brief.clock,
+                method=inputs.spec.method,
+                scheme=inputs.spec.scheme,
+                clock=inputs.clock,
                 created_at=now,
             )
             current_run.set(result.id)
-            await self._write(self.archive.accept, result, brief, key, body_digest)
+            await self._write(self.run_store.accept, result, inputs, key, body_digest)
             self._execute(result, resumed=False)
             return result
 
     async def result(self, run: str, wait: bool = False) -> RunResult:
-        if execution := self.active.get(run):
-            return await execution.ended() if wait else execution.result
-        return await asyncio.to_thread(self.archive.result, run)
+        if active_run := self.active.get(run):
+            return await active_run.ended() if wait else active_run.result
+        return await asyncio.to_thread(self.run_store.result, run)
 
     async def runs(self, limit: int, before: int | None) -> RunPage:
-        page = await asyncio.to_thread(self.archive.page, limit, before)
-        live = {run: {"rounds": execution.result.rounds} for run, execution in self.active.items()}
+        page = await asyncio.to_thread(self.run_store.page, limit, before)
+        live = {run: {"rounds": active_run.result.rounds} for run, active_run in self.active.items()}
         return RunPage(items=[item.model_copy(update=live.get(item.id)) for item in page.items], next=page.next)
 
     async def rounds(self, run: str, after: int, limit: int, wait: bool = False) -> RoundPage:
         """With `wait`, it holds the answer for a while until there is a round after `after`."""
-        execution = self.active.get(run)
-        if wait and execution and execution.rounds_stored <= after:
+        active_run = self.active.get(run)
+        if wait and active_run and active_run.rounds_stored <= after:
             with suppress(TimeoutError):
                 # Not wait_for, which starts to listen one turn of the loop later, and can miss the run's end.
                 async with asyncio.timeout(_LONGEST_POLL_S):
-                    await execution.news()
+                    await active_run.news()
         going_on = run in self.active
-        rounds = await asyncio.to_thread(self.archive.rounds, run, after, limit + 1)
+        rounds = await asyncio.to_thread(self.run_store.rounds, run, after, limit + 1)
         return RoundPage(items=rounds[:limit], more=going_on or len(rounds) > limit)
 
     async def cancel(self, run: str) -> RunResult:
-        if execution := self.active.get(run):
-            execution.cancel()
+        if active_run := self.active.get(run):
+            active_run.cancel()
         result = await self.result(run, wait=True)
         if result.status != "cancelled":
             raise ConflictError(f"run {run} has ended as {result.status}, and can no longer be cancelled")
@@ -118,22 +118,22 @@ class Operator:
 
     async def settle(self, run: str, real: RealOutput) -> RunResult:
         """Settling again with other output corrects the settlement; with the same, it changes nothing."""
-        async with self._courier.lock_of(run):
+        async with self._deliveries.lock_of(run):
             result = await self.result(run)
-            decision = await asyncio.to_thread(self.archive.decision, run)
+            decision = await asyncio.to_thread(self.run_store.decision, run)
             if decision is None or result.status == "running":
                 raise ConflictError(f"run {run} is {result.status}; only a converged or degraded run can be settled")
-            brief = await asyncio.to_thread(self.archive.brief, run)
-            actual_kw = await asyncio.to_thread(real_output, result, brief, real, self._measured)
+            inputs = await asyncio.to_thread(self.run_store.inputs, run)
+            actual_kw = await asyncio.to_thread(real_output, result, inputs, real, self._measured)
             settled_kw = result.settlement.actual_kw if result.settlement else None
             if settled_kw != {name: kw.tolist() for name, kw in actual_kw.items()}:
-                settlement = await settle(result, actual_kw, MarketView(run, brief, self.links.dso))
+                settlement = await settle(result, actual_kw, PriceCurves(run, inputs, self.links.dso))
                 result = result.model_copy(update={"settlement": settlement, "unreached": list(result.subregions)})
-                await self._write(self.archive.amend, result)
+                await self._write(self.run_store.amend, result)
         try:
-            result = await self._courier.try_now(run)
+            result = await self._deliveries.try_now(run)
         finally:
-            self._courier.keep_trying(result)
+            self._deliveries.keep_trying(result)
         return result
 
     async def parties(self) -> list[PartyState]:
@@ -145,7 +145,7 @@ class Operator:
         ]
 
     async def check_ready(self) -> None:
-        await asyncio.to_thread(self.archive.unfinished)
+        await asyncio.to_thread(self.run_store.unfinished)
         if waiting := sum(not state.ready for state in await self.parties()):
             raise NotReadyError(f"waiting for {waiting} of the other parties; GET /v1/parties says which")
 
@@ -159,13 +159,13 @@ class Operator:
             await asyncio.to_thread(write, *arguments)
         except NotReadyError:
             if self._checking is None or self._checking.done():
-                self._checking = self._background.spawn(self._take_up())
+                self._checking = self._tasks.spawn(self._take_up())
             raise
 
     async def _take_up(self) -> None:
-        await stored(self.archive.unfinished)
+        await retry_storage(self.run_store.unfinished)
         async with self._accepting:
-            for run in await stored(self.archive.unfinished):
+            for run in await retry_storage(self.run_store.unfinished):
                 try:
                     await self._resume(run)
                 except Exception:
@@ -174,26 +174,26 @@ class Operator:
     async def _resume(self, run: str) -> None:
         """Call it while holding `_accepting`."""
         if run not in self.active:
-            result = await stored(self.archive.result, run)
+            result = await retry_storage(self.run_store.result, run)
             if result.status == "running":
                 self._execute(result, resumed=True)
             else:
-                self._courier.keep_trying(result)
+                self._deliveries.keep_trying(result)
 
     def _execute(self, accepted: RunResult, resumed: bool) -> None:
-        execution = self.active[accepted.id] = Execution(accepted, self.archive, self.links)
+        active_run = self.active[accepted.id] = ActiveRun(accepted, self.run_store, self.links)
 
         async def see_through() -> None:
             try:
-                await execution.run(self._turn, resumed)
+                await active_run.run(self._turn, resumed)
             except Exception:
                 log.exception("unexpected error")
-                execution.release("the operator cannot store the result, and its log says why")
+                active_run.release("the operator cannot store the result, and its log says why")
                 return
             finally:
                 del self.active[accepted.id]
-            self.endings[execution.result.status] += 1
-            self.rounds_played += execution.rounds_stored
-            self._courier.keep_trying(execution.result)
+            self.endings[active_run.result.status] += 1
+            self.rounds_played += active_run.rounds_stored
+            self._deliveries.keep_trying(active_run.result)
 
-        self._background.spawn(see_through())
+        self._tasks.spawn(see_through())

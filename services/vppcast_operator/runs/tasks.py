@@ -5,7 +5,7 @@ from collections.abc import Coroutine
 from typing import Any
 
 
-class Background:
+class TaskSet:
     """Holds its tasks, which the event loop alone would not, and ends them together."""
 
     def __init__(self) -> None:

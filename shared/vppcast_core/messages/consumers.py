@@ -115,7 +115,7 @@ def _seconds(moment: datetime, timezone: str | None, place: str) -> float:
         raise InputError(f"{place}: {error}") from None
 
 
-class Holdings(Model):
+class SubregionConsumers(Model):
     """Everything that an aggregator knows before a run: the body of `PUT /v1/consumers`."""
 
     consumers: list[Consumer] = Field([], max_length=MAX_CONSUMERS)

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 T = TypeVar("T")
 
 
-class Recent(Generic[T]):
+class LruCache(Generic[T]):
     """Keeps the `size` values that were used last. Unlike `lru_cache`, it can be handed a way to build each."""
 
     def __init__(self, size: int) -> None:

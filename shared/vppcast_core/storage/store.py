@@ -25,7 +25,7 @@ _LOCK_NOT_AVAILABLE = "55P03"
 
 
 @dataclass(frozen=True)
-class Kind(Generic[M]):
+class RecordType(Generic[M]):
     """A kind of record. Its name and its model's fields are part of the stored format."""
 
     name: str
@@ -42,7 +42,7 @@ class Pointer(Model):
     to: str
 
 
-SETTING = Kind("setting", Pointer)
+SETTING = RecordType("setting", Pointer)
 _PARTS = (
     sa.select(records.c.body)
     .where(records.c.kind == sa.bindparam("kind"), records.c.key == sa.bindparam("key"))
@@ -109,15 +109,15 @@ class Store:
             log.error("the database failed: %s", error.orig)
             raise NotReadyError("the database is unavailable or full; see the party's log") from None
 
-    def get(self, kind: Kind[M], key: str, part: int = 0) -> M | None:
+    def get(self, kind: RecordType[M], key: str, part: int = 0) -> M | None:
         return next(iter(self.parts(kind, key, part, part)), None)
 
-    def parts(self, kind: Kind[M], key: str, first: int = 0, last: int = 2**31 - 1) -> list[M]:
+    def parts(self, kind: RecordType[M], key: str, first: int = 0, last: int = 2**31 - 1) -> list[M]:
         with self._transaction() as connection:
             bodies = connection.scalars(_PARTS, {"kind": kind.name, "key": key, "first": first, "last": last}).all()
         return [kind.read(body) for body in bodies]
 
-    def newest(self, kind: Kind[M], limit: int, before: int | None) -> tuple[dict[str, M], int | None]:
+    def newest(self, kind: RecordType[M], limit: int, before: int | None) -> tuple[dict[str, M], int | None]:
         """A page of records by key, from the last one made, and the `before` of the next page if there is one."""
         query = sa.select(records.c.position, records.c.key, records.c.body).where(records.c.kind == kind.name)
         query = query if before is None else query.where(records.c.position < before)
@@ -126,13 +126,13 @@ class Store:
         page = {key: kind.read(body) for _, key, body in rows[:limit]}
         return page, rows[limit - 1].position if len(rows) > limit else None
 
-    def keys(self, kind: Kind[Any], made_before_s: float | None = None) -> list[str]:
+    def keys(self, kind: RecordType[Any], made_before_s: float | None = None) -> list[str]:
         query = sa.select(records.c.key).where(records.c.kind == kind.name).order_by(records.c.position)
         query = query if made_before_s is None else query.where(records.c.created_s < made_before_s)
         with self._transaction() as connection:
             return list(connection.scalars(query))
 
-    def write(self, *rows: Row, delete: Iterable[tuple[Kind[Any], Sequence[str]]] = ()) -> None:
+    def write(self, *rows: Row, delete: Iterable[tuple[RecordType[Any], Sequence[str]]] = ()) -> None:
         """Deletes every part of some keys, and writes rows over any that are there, in one transaction."""
         with self._transaction() as connection:
             for kind, keys in delete:
@@ -142,7 +142,7 @@ class Store:
             if rows:
                 connection.execute(self._replace, list(rows))
 
-    def write_once(self, kind: Kind[M], key: str, value: M, part: int = 0) -> M:
+    def write_once(self, kind: RecordType[M], key: str, value: M, part: int = 0) -> M:
         """Writes the value unless one is there, and returns the one that stands."""
         row = kind.row(key, value, part)
         with self._transaction() as connection:

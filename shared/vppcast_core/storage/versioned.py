@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from typing import Generic
 
 from vppcast_core.errors import NotReadyError
-from vppcast_core.storage.store import SETTING, Kind, M, Pointer, Store, digest
+from vppcast_core.storage.store import SETTING, M, Pointer, RecordType, Store, digest
 
 
-class Versions(Generic[M]):
+class Versioned(Generic[M]):
     """Hold `lock` from reading `current` until the run that uses it is stored, so that pruning cannot take it."""
 
-    def __init__(self, store: Store, kind: Kind[M], when_empty: str) -> None:
+    def __init__(self, store: Store, kind: RecordType[M], when_empty: str) -> None:
         self._store, self._kind, self._when_empty = store, kind, when_empty
         self._latest: dict[str, M] = {}
         self.lock = threading.RLock()

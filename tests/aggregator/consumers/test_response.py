@@ -22,7 +22,7 @@ def fleets(seed):
     clock = loaded.spec.clock()
     prices = np.random.default_rng(seed).uniform(-0.05, 0.3, clock.periods)
     for subregion in scenario["subregions"]:
-        table = loaded.holdings[subregion["name"]].as_table()
+        table = loaded.consumers[subregion["name"]].as_table()
         yield (
             build_fleet("here", table, clock, "refuse", "ignore")[0],
             central.rows_of(subregion, scenario),

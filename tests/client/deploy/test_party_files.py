@@ -22,16 +22,16 @@ def read_back(out):
     """The scenario that the parties hold between them, each read as `vppcast serve` reads it."""
     peers, spec = read_operator_file(out / "parties/operator/config.yaml")
     hosts = [peer.url.split("/")[2].partition(":")[0] for peer in peers.aggregators.values()]
-    holdings = dict(read_aggregator_file(out / "parties" / host / "config.yaml") for host in hosts)
-    assert list(holdings) == list(peers.aggregators)
-    return vppcast.Scenario(spec, read_dso_file(out / "parties/dso/config.yaml"), holdings)
+    consumers = dict(read_aggregator_file(out / "parties" / host / "config.yaml") for host in hosts)
+    assert list(consumers) == list(peers.aggregators)
+    return vppcast.Scenario(spec, read_dso_file(out / "parties/dso/config.yaml"), consumers)
 
 
 def values(part):
     """All but where the values came from, and whether a default was spelt out."""
     match part:
         case vppcast.Scenario():
-            return [values(part.spec), values(part.market), {name: values(it) for name, it in part.holdings.items()}]
+            return [values(part.spec), values(part.market), {name: values(it) for name, it in part.consumers.items()}]
         case TimeSeries():
             return [part.start_s, part.end_s, part.values]
         case Case():

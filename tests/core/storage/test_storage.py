@@ -15,8 +15,8 @@ from tests.support.cluster_scenario import LINE, scenario
 from tests.support.proxy import Gate
 from vppcast_core.errors import InputError, NotReadyError
 from vppcast_core.storage.schema import connect, records
-from vppcast_core.storage.store import Kind, Pointer, Store
-from vppcast_core.storage.versioned import Versions
+from vppcast_core.storage.store import Pointer, RecordType, Store
+from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Matrix, Model
 
 
@@ -24,7 +24,7 @@ class Table(Model):
     values: Matrix
 
 
-NOTE, TABLE = Kind("note", Pointer), Kind("table", Table)
+NOTE, TABLE = RecordType("note", Pointer), RecordType("table", Table)
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +110,7 @@ def test_deleting_takes_every_part_of_any_number_of_keys(store):
 
 def test_an_unchanged_file_does_not_undo_what_the_owner_sent_but_a_changed_one_does(store):
     def restarted_with(text):
-        versions = Versions(store, NOTE, "empty")
+        versions = Versioned(store, NOTE, "empty")
         versions.put(Pointer(to=text), from_file=True)
         return versions
 

@@ -9,7 +9,7 @@ import pytest
 from tests.support.cluster import PATIENCE_S
 from vppcast_aggregator.runs.service import Aggregator
 from vppcast_core.errors import NotReadyError
-from vppcast_core.messages.consumers import Holdings
+from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.observations import RealOutput
 from vppcast_core.messages.run_spec import MarketSpec, RunSpec
 from vppcast_core.storage.store import Store
@@ -23,7 +23,7 @@ from vppcast_operator.runs.service import Operator
 def parties(store):
     dso, north = Dso(Store.in_memory()), Aggregator("north", Store.in_memory())
     dso.put_market(MarketSpec(slope=0.001, intercept=0.1))
-    north.put_consumers(Holdings(consumers=[{"utility_linear": 1, "utility_quadratic": 0.1}]))
+    north.put_consumers(SubregionConsumers(consumers=[{"utility_linear": 1, "utility_quadratic": 0.1}]))
     links = Links(LocalLink("the DSO", dso), {"north": LocalLink("north", north)})
     return Operator(store, links, RunSpec(subregions=[{"name": "north", "renewables": {"forecast_kw": 5}}])), north
 
@@ -40,14 +40,14 @@ def test_an_aggregator_that_is_never_reached_stays_named_until_a_settlement_reac
     async def story():
         async with operator.running(), asyncio.timeout(PATIENCE_S):
             run = (await operator.submit(RunSpec())).id
-            while operator.archive.unfinished():
+            while operator.run_store.unfinished():
                 await asyncio.sleep(0.05)
             result = await operator.result(run)
             assert (result.status, result.unreached, north.report(run).committed) == ("converged", ["north"], False)
             del north.commit
             assert (await operator.settle(run, RealOutput(actual_kw={"north": 4}))).unreached == []
             assert north.report(run).settled
-            assert operator.archive.prune(math.inf) == 1
+            assert operator.run_store.prune(math.inf) == 1
 
     asyncio.run(story())
 
@@ -66,7 +66,7 @@ def test_a_run_that_was_written_though_the_database_reported_a_failure_is_not_le
             store.write = write_and_fail
             with pytest.raises(NotReadyError):
                 await operator.submit(RunSpec())
-            while operator.archive.unfinished():
+            while operator.run_store.unfinished():
                 await asyncio.sleep(0.05)
             assert [run.status for run in (await operator.runs(10, None)).items] == ["converged"]
 

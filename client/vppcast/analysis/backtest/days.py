@@ -33,7 +33,7 @@ def choose_days(scenario: Scenario, first: date | None, last: date | None) -> tu
         raise InputError(f"the first day, {first}, is after the last, {last}; swap them")
     histories = [item.renewables.history for item in spec.subregions]
     learnt_from, _ = _shared_days(list(_stamped([histories, scenario.market.history])), zone)
-    earliest, latest = _shared_days(list(_stamped([histories, scenario.market, *scenario.holdings.values()])), zone)
+    earliest, latest = _shared_days(list(_stamped([histories, scenario.market, *scenario.consumers.values()])), zone)
     covered = f"the scenario's files together cover only {earliest} to {latest}"
     if (first and first > latest) or (last and last < earliest):
         raise InputError(f"{covered}; choose days among those")

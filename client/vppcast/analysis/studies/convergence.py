@@ -54,7 +54,7 @@ def _measure(scenario: Scenario, consumers: int) -> list[dict[str, object]]:
 def _c1_ratio(scenario: Scenario, first: Round) -> float:
     """(L − 2)·α·Σ 1/u, in the subregion and period in which it is largest. Algorithm 1's signals carry α."""
     ratios = []
-    for name, held in scenario.holdings.items():
+    for name, held in scenario.consumers.items():
         fleet, _ = build_fleet(name, held.as_table(), scenario.spec.clock(), held.impossible, held.outside_horizon)
         ratios.append(np.max(fleet.flexibility() * np.asarray(first.subregions[name].slope)))
     return max(len(ratios) - 2, 0) * float(max(ratios))

@@ -13,7 +13,7 @@ from scipy.special import gammaincinv
 
 from vppcast.analysis.studies.findings import no_plan
 from vppcast.running.runner import run
-from vppcast.running.schemes.assumptions import Alike, refuse
+from vppcast.running.schemes.assumptions import IdenticalConsumers, refuse
 from vppcast.scenario.scenario import Scenario
 from vppcast_aggregator.consumers.flexible.kernel import HIGH, LOW
 from vppcast_core.errors import InputError
@@ -52,19 +52,19 @@ def difference(first: Floats, second: Floats) -> Floats:
 class Trials:
     def __init__(self, scenario: Scenario, draws: int) -> None:
         """Raises InputError if the scenario is outside the assumptions of the centralized scheme."""
-        self._alike, self._draws = Alike.of(scenario), draws
-        self.consumers, self.subregions = self._alike.consumers, list(self._alike.fleets)
+        self._identical, self._draws = IdenticalConsumers.of(scenario), draws
+        self.consumers, self.subregions = self._identical.consumers, list(self._identical.fleets)
         self._outcomes: dict[tuple[Point, Scheme], Outcome] = {}
-        if not self._alike.variances().any():
+        if not self._identical.variances().any():
             raise InputError("no subregion's output is uncertain, so there is nothing to draw; give variance_kw2")
-        for outlook, variance_kw2 in zip(self._alike.brief.outlooks, self._alike.variances(), strict=True):
+        for outlook, variance_kw2 in zip(self._identical.inputs.outlooks, self._identical.variances(), strict=True):
             assert outlook.mean_kw is not None
             if ((outlook.mean_kw <= 0) & (variance_kw2 > 0)).any():
                 raise InputError(
                     f"{outlook.name}: output is never negative, so it cannot be drawn with a variance where mean_kw "
                     "is not above 0; set variance_kw2 to 0 in those periods"
                 )
-            if (self._alike.fleets[outlook.name].stay != [0, self._alike.brief.clock.periods]).any():
+            if (self._identical.fleets[outlook.name].stay != [0, self._identical.inputs.clock.periods]).any():
                 refuse(f"{outlook.name}: a consumer is away for part of the horizon")
 
     def outcome(self, point: Point, scheme: Scheme) -> Outcome:
@@ -72,9 +72,9 @@ class Trials:
             result = run(self.scenario(point), in_process=True, consumers=False, scheme=scheme)
             if result.welfare is None:
                 raise no_plan(f"under the scheme {scheme}", result)
-            repeats = result.clock.periods // self._alike.brief.clock.periods
+            repeats = result.clock.periods // self._identical.inputs.clock.periods
             flexible_kw = [
-                part.demand_kw - np.tile(self._alike.fixed_demand_kw[name], repeats)
+                part.demand_kw - np.tile(self._identical.fixed_demand_kw[name], repeats)
                 for name, part in result.subregions.items()
             ]
             self._outcomes[point, scheme] = Outcome(
@@ -86,18 +86,20 @@ class Trials:
 
     def scenario(self, point: Point) -> Scenario:
         """The horizon over and over, with new output each time. The operator draws the predictions around it."""
-        alike, spec = self._alike, self._alike.brief.spec
+        identical, spec = self._identical, self._identical.inputs.spec
         affordable = max(_PREDICTIONS // (point.consumers * len(self.subregions) ** 2), _FEWEST_DRAWS)
-        repeats = ceil(min(self._draws, affordable) / alike.brief.clock.periods)
+        repeats = ceil(min(self._draws, affordable) / identical.inputs.clock.periods)
 
         def series(values: Floats) -> Any:
             finite = [value if np.isfinite(value) else None for value in values.tolist()]
             return finite[0] if len(set(finite)) == 1 else finite * repeats
 
         subregions = []
-        for outlook, variance_kw2 in zip(alike.brief.outlooks, point.variance_factor * alike.variances(), strict=True):
+        for outlook, variance_kw2 in zip(
+            identical.inputs.outlooks, point.variance_factor * identical.variances(), strict=True
+        ):
             assert outlook.mean_kw is not None
-            fleet, generator = alike.fleets[outlook.name], generator_for(spec.seed, outlook.name, "trials")
+            fleet, generator = identical.fleets[outlook.name], generator_for(spec.seed, outlook.name, "trials")
             renewables = {
                 "mean_kw": series(outlook.mean_kw),
                 "variance_kw2": series(variance_kw2),
@@ -106,24 +108,24 @@ class Trials:
             }
             consumer = {
                 "count": point.consumers,
-                "utility_linear": series(alike.linear),
-                "utility_quadratic": series(alike.quadratic),
+                "utility_linear": series(identical.linear),
+                "utility_quadratic": series(identical.quadratic),
                 # The centralized scheme refuses any limit that binds, so only the tightest matter.
                 "min_kw": series(fleet.cells(LOW, slice(None)).max(axis=0)),
                 "max_kw": series(fleet.cells(HIGH, slice(None)).min(axis=0)),
             }
-            fixed_kw = series(alike.fixed_demand_kw[outlook.name])
+            fixed_kw = series(identical.fixed_demand_kw[outlook.name])
             subregions.append(
                 {"name": outlook.name, "renewables": renewables, "consumers": [consumer], "fixed_demand_kw": fixed_kw}
             )
         return Scenario.from_dict(
             {
                 **spec.model_dump(include={"period_minutes", "prediction_cost", "seed"}),
-                "periods": repeats * alike.brief.clock.periods,
+                "periods": repeats * identical.inputs.clock.periods,
                 "simulate": True,
                 # The schemes may be equal, and what the rounds leave over must not pass for a difference.
                 "tolerance_kw": _ROUNDING * point.consumers,
-                "market": {"slope": series(alike.slope), "intercept": series(alike.intercept)},
+                "market": {"slope": series(identical.slope), "intercept": series(identical.intercept)},
                 "subregions": subregions,
             }
         )

@@ -20,13 +20,13 @@ def with_consumers(scenario: Scenario, consumers: int) -> Scenario:
                 f"{subregion.name}: predictions_kw lists a series for each consumer, and this study changes their "
                 "number; give one series for all, or leave it out and set simulate: true"
             )
-    if not any(holdings.as_table().ids for holdings in scenario.holdings.values()):
+    if not any(consumers.as_table().ids for consumers in scenario.consumers.values()):
         raise InputError("no subregion has a consumer, and this study changes their number; add at least one")
-    holdings = {
+    consumers = {
         name: held.model_copy(update={"table": _resized(held.as_table(), consumers)})
-        for name, held in scenario.holdings.items()
+        for name, held in scenario.consumers.items()
     }
-    return replace(scenario, holdings=holdings)
+    return replace(scenario, consumers=consumers)
 
 
 def _resized(table: ConsumerTable, consumers: int) -> ConsumerTable:
@@ -54,5 +54,5 @@ def with_subregions(scenario: Scenario, subregions: int) -> Scenario:
     return replace(
         scenario,
         spec=scenario.spec.model_copy(update={"subregions": renamed}),
-        holdings={name: scenario.holdings[original.name] for name, original in copies.items()},
+        consumers={name: scenario.consumers[original.name] for name, original in copies.items()},
     )

@@ -22,7 +22,7 @@ class LocalCluster:
         folder = launcher.folder / "operator"
         folder.mkdir(mode=0o700)
         (folder / "configuration").write_bytes(pack(scenario.spec))
-        addresses = self.addresses = launcher.launch(list(scenario.holdings), _likely_cells(scenario))
+        addresses = self.addresses = launcher.launch(list(scenario.consumers), _likely_cells(scenario))
         self.operator_url, self.operator_token = addresses["operator"]["url"], _owner_token(folder)
         self.operator = OperatorClient(self.operator_url, self.operator_token)
         self._operator = Connection(self.operator_url, self.operator_token)
@@ -36,8 +36,8 @@ class LocalCluster:
         with ThreadPoolExecutor(_UPLOADS_AT_ONCE) as threads:
             market = threads.submit(self._dso.request, "PUT", "/v1/market", self._scenario.market)
             fleets = [
-                threads.submit(self._aggregators[name].request, "PUT", "/v1/consumers", holdings)
-                for name, holdings in self._scenario.holdings.items()
+                threads.submit(self._aggregators[name].request, "PUT", "/v1/consumers", consumers)
+                for name, consumers in self._scenario.consumers.items()
             ]
         self.notes = market.result()["notes"]
         for fleet in fleets:
@@ -68,7 +68,7 @@ def _likely_cells(scenario: Scenario) -> int:
     """Consumers alike stay one row, unless each has a prediction of its own."""
     rows = []
     for subregion in scenario.spec.subregions:
-        table, renewables = scenario.holdings[subregion.name].as_table(), subregion.renewables
+        table, renewables = scenario.consumers[subregion.name].as_table(), subregion.renewables
         shared = renewables.forecast_kw is not None or renewables.history or not scenario.spec.simulate
         rows.append(len(table.ids) if shared else int(table.count.sum()))
     return sum(rows) * scenario.spec.clock().periods * _LIKELY_RESPONSES[scenario.spec.method]

@@ -15,7 +15,7 @@ from vppcast_core.errors import InputError
 from vppcast_core.values.base import Floats
 from vppcast_core.values.series import per_period
 from vppcast_dso.markets import LineHorizon, Market
-from vppcast_operator.forecasting.run_inputs import Brief, make_brief
+from vppcast_operator.forecasting.run_inputs import RunInputs, read_inputs
 
 
 def refuse(problem: str) -> NoReturn:
@@ -27,10 +27,10 @@ def refuse(problem: str) -> NoReturn:
 
 
 @dataclass(frozen=True)
-class Alike:
+class IdenticalConsumers:
     """Assumption A1: `consumers` in each subregion, all with the same t and u."""
 
-    brief: Brief
+    inputs: RunInputs
     fleets: dict[str, FlexibleLoads]
     fixed_demand_kw: dict[str, Floats]
     consumers: int
@@ -42,22 +42,20 @@ class Alike:
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         spec = scenario.spec.model_copy(update={"scheme": "centralized"})
-        brief = make_brief(spec)
-        clock = brief.clock
+        inputs = read_inputs(spec)
+        clock = inputs.clock
         if scenario.market.case is not None:
             refuse("market: it is a grid")
-        line = Market(scenario.market).on(clock, brief.planned_at_s)
+        line = Market(scenario.market).on(clock, inputs.planned_at_s)
         assert isinstance(line, LineHorizon)
         fleets, fixed_kw = {}, {}
-        for outlook in brief.outlooks:
-            name, holdings = outlook.name, scenario.holdings[outlook.name]
+        for outlook in inputs.outlooks:
+            name, given = outlook.name, scenario.consumers[outlook.name]
             if outlook.expected_kw is not None or outlook.predictions_kw is not None:
                 refuse(f"{name}: its predictions are a shared forecast, or are listed for its own consumers only")
-            check_description(name, holdings.as_table())
-            fleets[name], _ = build_fleet(
-                name, holdings.as_table(), clock, holdings.impossible, holdings.outside_horizon
-            )
-            fixed_kw[name] = per_period(holdings.fixed_demand_kw, clock, f"{name}: fixed_demand_kw")
+            check_description(name, given.as_table())
+            fleets[name], _ = build_fleet(name, given.as_table(), clock, given.impossible, given.outside_horizon)
+            fixed_kw[name] = per_period(given.fixed_demand_kw, clock, f"{name}: fixed_demand_kw")
 
         first = next(iter(fleets.values()))
         consumers = int(first.count.sum())
@@ -73,22 +71,22 @@ class Alike:
         linear, quadratic = (
             np.broadcast_to(first.cells(key, slice(1))[0], clock.periods) for key in (LINEAR, QUADRATIC)
         )
-        return cls(brief, fleets, fixed_kw, consumers, linear, quadratic, line.intercept, line.slope)
+        return cls(inputs, fleets, fixed_kw, consumers, linear, quadratic, line.intercept, line.slope)
 
     @property
     def everyone(self) -> int:
         return self.consumers * len(self.fleets)
 
     def variances(self) -> Floats:
-        zeros = np.zeros(self.brief.clock.periods)
-        return np.array([zeros if item.variance_kw2 is None else item.variance_kw2 for item in self.brief.outlooks])
+        zeros = np.zeros(self.inputs.clock.periods)
+        return np.array([zeros if item.variance_kw2 is None else item.variance_kw2 for item in self.inputs.outlooks])
 
     def precisions(self, buyers: int) -> Floats:
         """A row for each subregion: the precision given, or the best for this many buyers."""
-        best = optimal_precision(self.slope, self.variances(), self.brief.spec.prediction_cost, buyers, self.quadratic)
+        best = optimal_precision(self.slope, self.variances(), self.inputs.spec.prediction_cost, buyers, self.quadratic)
         return np.array(
             [
                 row if item.precision is None else item.precision
-                for item, row in zip(self.brief.outlooks, best, strict=True)
+                for item, row in zip(self.inputs.outlooks, best, strict=True)
             ]
         )

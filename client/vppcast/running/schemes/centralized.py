@@ -7,7 +7,7 @@ import numpy as np
 
 from vppcast.results.result import Result
 from vppcast.running.parties import OnRound, Record
-from vppcast.running.schemes.assumptions import Alike, refuse
+from vppcast.running.schemes.assumptions import IdenticalConsumers, refuse
 from vppcast.running.schemes.welfare import welfare_of
 from vppcast.scenario.scenario import Scenario
 from vppcast_aggregator.subregion import statements
@@ -28,10 +28,12 @@ from vppcast_operator.forecasting.simulation import draw_predictions, generator_
 def gap_variance(scenario: Scenario) -> dict[str, list[float]]:
     """Theorem 2, for each subregion and period: the variance of the gap in a consumer's mean demand, in kW²,
     between the centralized and decentralized schemes. It leaves out the noise in the mean of the predictions."""
-    alike = Alike.of(scenario)
-    central, local = alike.precisions(alike.everyone), alike.precisions(alike.consumers)
-    gaps = formulas.gap_variance(alike.quadratic, alike.slope, alike.consumers, alike.variances(), central, local)
-    return dict(zip(alike.fleets, gaps.tolist(), strict=True))
+    identical = IdenticalConsumers.of(scenario)
+    central, local = identical.precisions(identical.everyone), identical.precisions(identical.consumers)
+    gaps = formulas.gap_variance(
+        identical.quadratic, identical.slope, identical.consumers, identical.variances(), central, local
+    )
+    return dict(zip(identical.fleets, gaps.tolist(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -58,26 +60,28 @@ class _Books:
 
 class Centralized:
     def __init__(self, scenario: Scenario) -> None:
-        self._alike = Alike.of(scenario)
+        self._identical = IdenticalConsumers.of(scenario)
         self._dso = Dso(Store.in_memory())
         self.notes = self._dso.put_market(scenario.market).notes
         self.aggregators: dict[str, _Books] = {}
 
     def plan(self, on_round: OnRound) -> Record:
-        alike, brief = self._alike, self._alike.brief
-        precisions = alike.precisions(alike.everyone)
+        identical, inputs = self._identical, self._identical.inputs
+        precisions = identical.precisions(identical.everyone)
         demands_kw, expected_kw = self._demands(precisions)
-        cost_per_h = formulas.prediction_cost_per_h(brief.spec.prediction_cost, alike.variances(), precisions).sum(
+        cost_per_h = formulas.prediction_cost_per_h(inputs.spec.prediction_cost, identical.variances(), precisions).sum(
             axis=0
         )
         subregions = {}
         for row, (name, demand_kw) in enumerate(
-            zip(alike.fleets, np.split(demands_kw, len(alike.fleets)), strict=True)
+            zip(identical.fleets, np.split(demands_kw, len(identical.fleets)), strict=True)
         ):
-            consumers = alike.fleets[name].one_by_one().with_offsets(alike.linear - alike.quadratic * demand_kw)
-            fixed_kw, share = alike.fixed_demand_kw[name], cost_per_h / len(alike.fleets)
+            consumers = (
+                identical.fleets[name].one_by_one().with_offsets(identical.linear - identical.quadratic * demand_kw)
+            )
+            fixed_kw, share = identical.fixed_demand_kw[name], cost_per_h / len(identical.fleets)
             books = self.aggregators[name] = _Books(
-                Subregion(brief.clock, consumers, fixed_kw, expected_kw[row], share)
+                Subregion(inputs.clock, consumers, fixed_kw, expected_kw[row], share)
             )
             if not np.allclose(consumers.schedules(books.prices, slice(None)), demand_kw, rtol=1e-9, atol=1e-9):
                 refuse(f"{name}: a consumer's min_kw, max_kw or stay binds")
@@ -92,48 +96,49 @@ class Centralized:
         for name, notice in (notices(result.id, result.settlement) if result.settlement else {}).items():
             self.aggregators[name] = replace(self.aggregators[name], settled=notice)
         utilities = [statements.total_utility(books.subregion, books.prices) for books in self.aggregators.values()]
-        result = result.model_copy(update={"welfare": welfare_of(result, utilities, self._dso, brief)})
-        return Record(result, curves=list(map(PriceCurve.line, alike.intercept.tolist(), alike.slope.tolist())))
+        result = result.model_copy(update={"welfare": welfare_of(result, utilities, self._dso, inputs)})
+        return Record(result, curves=list(map(PriceCurve.line, identical.intercept.tolist(), identical.slope.tolist())))
 
     def _demands(self, precisions: Floats) -> tuple[Floats, Floats]:
         """Each consumer's D = b1 + Σ_l b2_l·(w_il − w̄_l), and the mean prediction of each subregion."""
-        alike, brief = self._alike, self._alike.brief
-        if alike.everyone * brief.clock.periods > MAX_CELLS:
+        identical, inputs = self._identical, self._identical.inputs
+        if identical.everyone * inputs.clock.periods > MAX_CELLS:
             refuse(f"The consumers times the periods are more than {MAX_CELLS:,}")
-        means_kw = np.array([outlook.mean_kw for outlook in brief.outlooks])
-        intercept = alike.intercept + alike.slope * sum(alike.fixed_demand_kw.values())
+        means_kw = np.array([outlook.mean_kw for outlook in inputs.outlooks])
+        intercept = identical.intercept + identical.slope * sum(identical.fixed_demand_kw.values())
         base_kw = formulas.base_demand(
-            alike.linear, alike.quadratic, intercept, alike.slope, alike.everyone, means_kw.sum(axis=0)
+            identical.linear, identical.quadratic, intercept, identical.slope, identical.everyone, means_kw.sum(axis=0)
         )
-        demands_kw, expected_kw = np.tile(base_kw, (alike.everyone, 1)), means_kw.copy()
-        for row, (outlook, precision) in enumerate(zip(brief.outlooks, precisions, strict=True)):
+        demands_kw, expected_kw = np.tile(base_kw, (identical.everyone, 1)), means_kw.copy()
+        for row, (outlook, precision) in enumerate(zip(inputs.outlooks, precisions, strict=True)):
             if not precision.any():
                 continue
             if outlook.shared_prediction_kw is not None:
                 predictions_kw = outlook.shared_prediction_kw[None]
             else:
                 assert outlook.actual_kw is not None
-                generator = generator_for(brief.spec.seed, outlook.name, "central predictions")
+                generator = generator_for(inputs.spec.seed, outlook.name, "central predictions")
                 predictions_kw = draw_predictions(
-                    generator, alike.everyone, outlook.actual_kw, alike.variances()[row], precision
+                    generator, identical.everyone, outlook.actual_kw, identical.variances()[row], precision
                 )
             surprises_kw = np.where(precision > 0, predictions_kw - means_kw[row], 0.0)
             demands_kw += (
-                formulas.prediction_weight(alike.quadratic, alike.slope, alike.everyone, precision) * surprises_kw
+                formulas.prediction_weight(identical.quadratic, identical.slope, identical.everyone, precision)
+                * surprises_kw
             )
             expected_kw[row] += surprises_kw.mean(axis=0)
         return demands_kw, expected_kw
 
     def _result(self, subregions: dict[str, SubregionResult], prediction_cost_per_h: float) -> Result:
-        alike, brief = self._alike, self._alike.brief
-        hours, zeros, now = brief.clock.hours, [0.0] * brief.clock.periods, datetime.now(UTC)
+        identical, inputs = self._identical, self._identical.inputs
+        hours, zeros, now = inputs.clock.hours, [0.0] * inputs.clock.periods, datetime.now(UTC)
         net_kw = np.sum([subregion.net_demand_kw for subregion in subregions.values()], axis=0)
-        prices = alike.intercept + alike.slope * net_kw
-        actual_kw = {item.name: item.actual_kw.tolist() for item in brief.outlooks if item.actual_kw is not None}
+        prices = identical.intercept + identical.slope * net_kw
+        actual_kw = {item.name: item.actual_kw.tolist() for item in inputs.outlooks if item.actual_kw is not None}
         settlement = None
         if len(actual_kw) == len(subregions):
             real_kw = np.sum([np.subtract(subregions[name].demand_kw, kw) for name, kw in actual_kw.items()], axis=0)
-            real_prices = alike.intercept + alike.slope * real_kw
+            real_prices = identical.intercept + identical.slope * real_kw
             settlement = Settlement(
                 price_per_kwh=real_prices.tolist(),
                 net_demand_kw=real_kw.tolist(),
@@ -145,15 +150,15 @@ class Centralized:
             )
         return Result(
             id="centralized",
-            name=brief.spec.name,
+            name=inputs.spec.name,
             status="converged",
-            method=brief.spec.method,
+            method=inputs.spec.method,
             scheme="centralized",
-            clock=brief.clock,
+            clock=inputs.clock,
             created_at=now,
             finished_at=now,
             simulated=any(
-                item.drawn or (brief.spec.simulate and item.shared_prediction_kw is None) for item in brief.outlooks
+                item.drawn or (inputs.spec.simulate and item.shared_prediction_kw is None) for item in inputs.outlooks
             ),
             price_per_kwh=prices.tolist(),
             net_demand_kw=net_kw.tolist(),

@@ -101,14 +101,14 @@ def _add_runs(app: FastAPI, operator: Operator) -> None:
 
     @_route(app, "GET", "/runs/{run}")
     async def run_page(run: RunPath) -> Response:
-        view, last = await asyncio.to_thread(read_run, operator.archive, await operator.result(run))
+        view, last = await asyncio.to_thread(read_run, operator.run_store, await operator.result(run))
         return await page("run_page.html", view=view, last=last)
 
     @_route(app, "GET", "/runs/{run}/report")
     async def report_file(run: RunPath) -> Response:
         if (result := await operator.result(run)).status == "running":
             raise ConflictError("the run has no report yet; wait until it ends")
-        view, _ = await asyncio.to_thread(read_run, operator.archive, result)
+        view, _ = await asyncio.to_thread(read_run, operator.run_store, result)
         return HTMLResponse(await asyncio.to_thread(report, view))
 
     @_route(app, "GET", "/runs/{run}/boundary")
@@ -116,7 +116,7 @@ def _add_runs(app: FastAPI, operator: Operator) -> None:
         run: RunPath, subregion: str, number: Annotated[int | None, Query(alias="round", ge=1)] = None
     ) -> Response:
         result = await operator.result(run)
-        boundary = await asyncio.to_thread(read_boundary, operator.archive, result, subregion, number)
+        boundary = await asyncio.to_thread(read_boundary, operator.run_store, result, subregion, number)
         return await page("boundary.html", result=result, boundary=boundary)
 
     @_route(app, "POST", "/runs/{run}/cancel")

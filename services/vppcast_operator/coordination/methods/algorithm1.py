@@ -5,7 +5,7 @@ import numpy as np
 from vppcast_core.equilibrium.supply import SCARCITY_PRICE, Supply
 from vppcast_core.values.base import Floats
 from vppcast_operator.coordination.outcomes import Agreement, NoPlanError, beyond_the_grid, too_slow
-from vppcast_operator.coordination.price_curves import MarketView
+from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.rounds import Rounds
 
 # A converging run need not shrink every round, so only this many without a new low count as divergence.
@@ -14,8 +14,8 @@ _ROUNDING = 1e-11
 _REMEDY = "Use method: newton, which reaches the same equilibrium without that limit."
 
 
-async def coordinate(rounds: Rounds, market: MarketView, expected_kw: Floats) -> Agreement:
-    spec, shape = rounds.brief.spec, (len(rounds.names), rounds.brief.clock.periods)
+async def coordinate(rounds: Rounds, market: PriceCurves, expected_kw: Floats) -> Agreement:
+    spec, shape = rounds.inputs.spec, (len(rounds.names), rounds.inputs.clock.periods)
     intercept, slope = await market.segments(np.zeros(shape[1]))
     signals, last_kw = np.zeros(shape), None
     move_kw = lowest_kw = np.inf
@@ -57,9 +57,9 @@ def _why_unsettled(across_kink: bool, net_kw: Floats, move_kw: float) -> str:
     return f"{symptom} {cause} {_REMEDY}"
 
 
-async def _refuse_beyond_grid(rounds: Rounds, market: MarketView, expected_kw: Floats, total_kw: Floats) -> None:
+async def _refuse_beyond_grid(rounds: Rounds, market: PriceCurves, expected_kw: Floats, total_kw: Floats) -> None:
     """The algorithm knows no ends. One more round, at a prohibitive price, shows whether any plan fits the grid."""
-    supply, tolerance_kw = Supply.of_curves(market.curves, expected_kw), rounds.brief.spec.tolerance_kw
+    supply, tolerance_kw = Supply.of_curves(market.curves, expected_kw), rounds.inputs.spec.tolerance_kw
     beyond_kw = supply.beyond_kw(total_kw)
     side = np.sign(beyond_kw) * (np.abs(beyond_kw) > tolerance_kw)
     if not side.any():
@@ -69,8 +69,8 @@ async def _refuse_beyond_grid(rounds: Rounds, market: MarketView, expected_kw: F
     wall_kw = np.where(side > 0, supply.most_kw, supply.least_kw)
     least_beyond_kw = np.where(side != 0, rounds.net_demands_kw.sum(axis=0) - wall_kw, 0.0)
     if side @ least_beyond_kw > tolerance_kw:
-        raise beyond_the_grid(rounds.brief.clock, least_beyond_kw)
-    place = rounds.brief.clock.describe(np.flatnonzero(side).tolist())
+        raise beyond_the_grid(rounds.inputs.clock, least_beyond_kw)
+    place = rounds.inputs.clock.describe(np.flatnonzero(side).tolist())
     raise NoPlanError(
         "diverged",
         f"Algorithm 1 cannot settle: demand is past the end of the grid's price curve in {place}, "

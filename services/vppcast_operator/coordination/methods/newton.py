@@ -7,12 +7,12 @@ from vppcast_core.equilibrium.response import add_up
 from vppcast_core.equilibrium.supply import Supply
 from vppcast_core.values.base import Floats
 from vppcast_operator.coordination.outcomes import Agreement, beyond_the_grid, too_slow
-from vppcast_operator.coordination.price_curves import MarketView
+from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.rounds import Rounds
 
 
-async def coordinate(rounds: Rounds, market: MarketView, expected_kw: Floats) -> Agreement:
-    spec = rounds.brief.spec
+async def coordinate(rounds: Rounds, market: PriceCurves, expected_kw: Floats) -> Agreement:
+    spec = rounds.inputs.spec
 
     def supply() -> Supply:
         return Supply.of_curves(market.curves, curtailable_kw=expected_kw)
@@ -30,7 +30,7 @@ async def coordinate(rounds: Rounds, market: MarketView, expected_kw: Floats) ->
             done = search.observe(demand)
         await rounds.note(search.imbalance_kw)
         if done and search.beyond_kw.any():
-            raise beyond_the_grid(rounds.brief.clock, search.beyond_kw)
+            raise beyond_the_grid(rounds.inputs.clock, search.beyond_kw)
         if done:
             return Agreement(search.prices, search.imbalance_kw)
         while await market.cover(search.aim_kw):

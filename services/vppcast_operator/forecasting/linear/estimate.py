@@ -11,7 +11,7 @@ from vppcast_core.values.clock import Clock
 from vppcast_core.values.series import TimeSeries
 from vppcast_operator.forecasting.linear.features import Features
 from vppcast_operator.forecasting.linear.ridge import fit_by_days
-from vppcast_operator.forecasting.linear.training_set import DAY_S, Copies, History, daily_variance, mean_of_known
+from vppcast_operator.forecasting.linear.training_set import DAY_S, Copies, TrainingSet, daily_variance, mean_of_known
 
 # Weights change slowly with the lead, so they are fitted on a ladder of leads and interpolated between its rungs.
 _FIRST_RUNG_S, _RUNG_RATIO, _LAST_RUNG_S = 900.0, 1.4, 2 * DAY_S
@@ -53,7 +53,7 @@ def estimate_output(actual: TimeSeries, forecast: TimeSeries | None, clock: Cloc
     """
     start_s = clock.edges_s()[:-1]
     forecast_kw = None if forecast is None else forecast.on(clock)[:, None, None]
-    history = History(actual, forecast, clock, planned_at_s)
+    history = TrainingSet(actual, forecast, clock, planned_at_s)
     past_kw = history.same_times.output_kw
 
     lead_s = np.maximum(start_s - history.last_s, 0.0)

@@ -10,7 +10,7 @@ from vppcast_operator.forecasting.linear.training_set import (
     DAY_S,
     HOUR_S,
     Copies,
-    History,
+    TrainingSet,
     daily_variance,
     mean_of_known,
 )
@@ -53,7 +53,7 @@ class _DailyShape:
 class Features:
     """Describes past copies and coming periods in the same way, so that weights fitted to one apply to the other."""
 
-    def __init__(self, history: History, rehearsals: Copies) -> None:
+    def __init__(self, history: TrainingSet, rehearsals: Copies) -> None:
         output_kw = rehearsals.output_kw[:1]
         error_kw = output_kw - (output_kw if rehearsals.forecast_kw is None else rehearsals.forecast_kw[:1])
         self._output, self._size, self._error = map(_DailyShape.of, (output_kw, np.abs(output_kw), error_kw))
@@ -80,7 +80,7 @@ class Features:
         fading = np.maximum(np.exp(-lead_s[:, None] / self._memory_s), _LEAST_SPREAD)
         return np.hstack([np.tile(self._calibration_spread, (len(lead_s), 1)), _SURPRISE_SPREAD * fading])
 
-    def _latest_surprises(self, history: History) -> tuple[Floats, Floats]:
+    def _latest_surprises(self, history: TrainingSet) -> tuple[Floats, Floats]:
         """Steps back × surprises, each relative to the usual output at its time, and how long each is remembered."""
         until_s = history.measured_until_s()
         row_s = float(history.actual.end_s[-1] - history.actual.start_s[-1])

@@ -29,7 +29,7 @@ class Copies:
     forecast_kw: Floats | None
 
 
-class History:
+class TrainingSet:
     """The latest weeks of output and forecast that were known at planning. Too few of them are an error.
 
     A day here is always 24 hours, since sun and wind ignore summer time. For periods longer than that, it is the

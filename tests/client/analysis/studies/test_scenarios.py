@@ -93,11 +93,11 @@ def test_resizing_keeps_the_mix_of_consumers_and_each_ones_series():
     ]
     source["subregions"][1]["consumers"] = []
     resized = with_consumers(Scenario.from_dict(source), 80)
-    table = resized.holdings["a"].as_table()
+    table = resized.consumers["a"].as_table()
 
     assert dict(zip(table.ids, table.count.tolist(), strict=True)) == {"some": 20, "most": 60}
     assert {table.ids[item.row]: item.series for item in table.profiles} == {"some": [250, 1], "most": [749, 1]}
-    assert resized.holdings["b"].as_table().ids == []
+    assert resized.consumers["b"].as_table().ids == []
 
 
 def test_a_grid_leaves_c1_open_and_skips_the_centralized_scheme():
