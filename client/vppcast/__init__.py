@@ -4,16 +4,16 @@ The names in `__all__` are the public Python API, and docs/python.md describes t
 and the packages vppcast_core, vppcast_operator, vppcast_aggregator and vppcast_dso, are internal.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from vppcast.running.runner import run
+from vppcast_core.errors import InputError, VppcastError
 
 if TYPE_CHECKING:
     from vppcast.remote.clients import AggregatorClient, OperatorClient
     from vppcast.results.result import Result
-    from vppcast.running.runner import run
     from vppcast.running.schemes.centralized import gap_variance
     from vppcast.scenario.scenario import Scenario, load_scenario
-    from vppcast_core.errors import InputError, VppcastError
 
 __all__ = [
     "AggregatorClient",
@@ -26,24 +26,36 @@ __all__ = [
     "load_scenario",
     "run",
 ]
-# Each is imported when first used, so that the command line starts at once.
-_HOMES = {
-    "AggregatorClient": "vppcast.remote.clients",
-    "InputError": "vppcast_core.errors",
-    "OperatorClient": "vppcast.remote.clients",
-    "Result": "vppcast.results.result",
-    "Scenario": "vppcast.scenario.scenario",
-    "VppcastError": "vppcast_core.errors",
-    "gap_variance": "vppcast.running.schemes.centralized",
-    "load_scenario": "vppcast.scenario.scenario",
-    "run": "vppcast.running.runner",
-}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'vppcast' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    """Imports each name when it is first used, so that the command line starts at once."""
+    match name:
+        case "AggregatorClient":
+            from vppcast.remote.clients import AggregatorClient
+
+            return AggregatorClient
+        case "OperatorClient":
+            from vppcast.remote.clients import OperatorClient
+
+            return OperatorClient
+        case "Result":
+            from vppcast.results.result import Result
+
+            return Result
+        case "Scenario":
+            from vppcast.scenario.scenario import Scenario
+
+            return Scenario
+        case "load_scenario":
+            from vppcast.scenario.scenario import load_scenario
+
+            return load_scenario
+        case "gap_variance":
+            from vppcast.running.schemes.centralized import gap_variance
+
+            return gap_variance
+    raise AttributeError(f"module 'vppcast' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

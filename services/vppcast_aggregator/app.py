@@ -6,11 +6,12 @@ from typing import Annotated
 from fastapi import FastAPI, Query, Request, Response
 
 from vppcast_aggregator.runs.service import Aggregator
-from vppcast_core.hosting.base_app import Before, PageSize, RunPath, create_app, serve_link
-from vppcast_core.hosting.guard import access, encoded, holder_of
+from vppcast_core.hosting.auth import access, holder_of
+from vppcast_core.hosting.base_app import Before, PageSize, RunPath, create_app
+from vppcast_core.hosting.bodies import encoded
+from vppcast_core.hosting.link_routes import serve_link
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.limits import MAX_CONSUMERS
-from vppcast_core.messages import protocol
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import BillPage, OpenedRunPage, RunReport, SchedulePage, Stored
 
@@ -31,8 +32,7 @@ def create_aggregator(
     app = create_app(
         "aggregator", checks, lambda: asyncio.to_thread(aggregator.check_ready), aggregator.prune, settings.keep_days
     )
-    for operation in protocol.AGGREGATOR_OPERATIONS:
-        serve_link(app, operation, aggregator)
+    serve_link(app, aggregator.handlers())
 
     @app.put("/v1/consumers", **access("owner", bulk=True))
     def put_consumers(body: SubregionConsumers) -> Stored:

@@ -4,11 +4,11 @@ import asyncio
 
 from fastapi import FastAPI
 
-from vppcast_core.hosting.base_app import create_app, serve_link
-from vppcast_core.hosting.guard import access, holder_of
+from vppcast_core.hosting.auth import access, holder_of
+from vppcast_core.hosting.base_app import create_app
+from vppcast_core.hosting.link_routes import serve_link
 from vppcast_core.hosting.settings import Settings
-from vppcast_core.messages import protocol
-from vppcast_core.messages.run_spec import MarketSpec
+from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_dso.service import ClearingAround, ClearingRequest, Dso, MarketStored
 
 
@@ -18,8 +18,7 @@ def create_dso(settings: Settings, market: MarketSpec | None = None) -> FastAPI:
         dso.put_market(market, from_file=True)
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}
     app = create_app("DSO", checks, lambda: asyncio.to_thread(dso.check_ready), dso.prune, settings.keep_days)
-    serve_link(app, protocol.CURVES, dso)
-    serve_link(app, protocol.CLEAR, dso)
+    serve_link(app, dso.handlers())
 
     @app.put("/v1/market", **access("owner"))
     def put_market(body: MarketSpec) -> MarketStored:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from vppcast_core.messages.run_spec import MarketSpec
+from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve

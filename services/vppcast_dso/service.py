@@ -9,7 +9,7 @@ from pydantic import Field
 from vppcast_core.errors import InputError, NotFoundError
 from vppcast_core.limits import MAX_ACTIVE_RUNS
 from vppcast_core.messages import protocol
-from vppcast_core.messages.run_spec import MarketSpec
+from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.storage.cache import LruCache
 from vppcast_core.storage.store import Pointer, RecordType, Store, digest
 from vppcast_core.storage.versioned import Versioned
@@ -60,6 +60,9 @@ class Dso:
         self._specs = Versioned(store, MARKET, "the DSO has no market yet; PUT /v1/market")
         self._markets: LruCache[Market] = LruCache(2)
         self._horizons: LruCache[Horizon] = LruCache(MAX_ACTIVE_RUNS + 1)
+
+    def handlers(self) -> protocol.Handlers:
+        return {protocol.CURVES: self.curves, protocol.CLEAR: self.clear}
 
     def curves(self, message: protocol.CurveRequest) -> protocol.Curves:
         """The exact price curve at the VPP's bus, for some periods, each over a range of net demand."""

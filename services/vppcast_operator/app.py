@@ -3,20 +3,19 @@
 from fastapi import FastAPI, Request
 
 from vppcast_core.errors import InputError
+from vppcast_core.hosting.auth import bearer, holder_of
 from vppcast_core.hosting.base_app import create_app
-from vppcast_core.hosting.guard import bearer, holder_of
 from vppcast_core.hosting.peers import Peers
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.hosting.tokens import TokenFile
 from vppcast_core.messages.merge import merged
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.safe_names import slug
-from vppcast_operator.adapters.links import DSO, HttpLink, aggregator_of
+from vppcast_operator.adapters.links import http_links
 from vppcast_operator.api.dashboard.routes import add_dashboard
 from vppcast_operator.api.dashboard.sign_in import SignIns
 from vppcast_operator.api.metrics import RunMetrics
 from vppcast_operator.api.routes import add_routes
-from vppcast_operator.coordination.coordinator import Links
 from vppcast_operator.runs.service import Operator
 
 
@@ -24,14 +23,7 @@ def create_operator(settings: Settings, peers: Peers, configured: RunSpec) -> Fa
     if configured.scheme != "decentralized":
         raise InputError(f"scheme {configured.scheme} needs everyone's data, so no service can run it; leave it out")
     configured = merged(configured, RunSpec(), peers.aggregators)
-    links = Links(
-        dso=HttpLink(DSO, peers.dso.url, TokenFile(peers.dso.token_file), settings.tls_ca),
-        aggregators={
-            name: HttpLink(aggregator_of(name), peer.url, TokenFile(peer.token_file), settings.tls_ca)
-            for name, peer in peers.aggregators.items()
-        },
-    )
-    operator = Operator(settings.open_store("the operator"), links, configured)
+    operator = Operator(settings.open_store("the operator"), http_links(peers, settings.tls_ca), configured)
     owner_tokens = settings.owner_tokens()
     is_owner, sign_ins = holder_of(owner_tokens), SignIns(owner_tokens)
     observers = {

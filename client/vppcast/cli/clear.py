@@ -9,7 +9,7 @@ import typer
 from vppcast.cli.options import JsonOption
 
 if TYPE_CHECKING:
-    from vppcast_dso.service import ClearingAround
+    from vppcast_dso.embedded import ClearingAround
 
 _MOST_ROWS = 15
 
@@ -24,8 +24,7 @@ def clear(
     """Clear one net demand on a grid, with dispatch and flows."""
     from vppcast.scenario.sections import Reader
     from vppcast_core.values.validation import validate
-    from vppcast_dso.markets import Market
-    from vppcast_dso.service import ClearingRequest, clear_around
+    from vppcast_dso.embedded import ClearingRequest, Market, clear_around
 
     request = validate(ClearingRequest, {"net_demand_kw": net_demand_kw})
     market = Market(Reader({}, Path()).market({"case": str(case), "bus": bus, "load_scale": load_scale}))

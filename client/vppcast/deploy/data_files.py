@@ -19,10 +19,10 @@ from vppcast.readers.fleets import read_fleet
 from vppcast.readers.series import read_series
 from vppcast.readers.sources import FleetSource, SeriesSource
 from vppcast.readers.table.units import Quantity
+from vppcast.results.spreadsheet import as_cell
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import KEYS, ConsumerTable, Key
 from vppcast_core.values.base import Floats, Ints
-from vppcast_core.values.safe_names import as_cell
 from vppcast_core.values.series import TimeSeries
 
 _UNITS: dict[Quantity, str] = {

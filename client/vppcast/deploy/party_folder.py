@@ -12,7 +12,8 @@ from vppcast.deploy.data_files import STAMP_KEYS, DataFile, fleet_file, given, s
 from vppcast.deploy.writer import as_yaml
 from vppcast.scenario.sections import QUANTITIES
 from vppcast_core.messages.consumers import KEYS, ConsumerTable
-from vppcast_core.messages.run_spec import Case, SubregionSpec
+from vppcast_core.messages.market_spec import Case
+from vppcast_core.messages.run_spec import SubregionSpec
 from vppcast_core.values.safe_names import slug
 from vppcast_core.values.series import TimeSeries
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from vppcast.results.frames import Statements, adjustment_frame, bill_frames, schedule_frames
+from vppcast.results.record import Record
 from vppcast.results.report import write_report
 from vppcast.results.result import Result
 from vppcast.results.spreadsheet import write_csv
-from vppcast.running.parties import Record
 from vppcast_core.errors import InputError
 from vppcast_core.messages.schedules import Adjustments
 from vppcast_core.values.safe_names import slug

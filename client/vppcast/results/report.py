@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from vppcast.running.parties import Record
+from vppcast.results.record import Record
 from vppcast_core.reports.formats import money
 from vppcast_core.reports.run.totals import Step
 from vppcast_core.reports.run.view import report, view_of

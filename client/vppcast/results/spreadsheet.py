@@ -5,7 +5,12 @@ from pathlib import Path
 
 import polars as pl
 
-from vppcast_core.values.safe_names import as_cell
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
 def write_csv(path: Path, frames: Iterable[pl.DataFrame]) -> None:

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from vppcast.results.frames import adjustment_frame, bill_frames, joined, schedule_frames
+from vppcast.results.record import Record
 from vppcast.results.result import Account, Result
-from vppcast.running.parties import OnRound, Parties, Record
+from vppcast.running.parties import OnRound, Parties
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_LISTED
 from vppcast_core.messages.schedules import Adjustments

@@ -5,18 +5,17 @@ from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
+from vppcast.results.record import Record
 from vppcast.results.result import Result
-from vppcast.running.parties import OnRound, Record
+from vppcast.running.parties import OnRound
 from vppcast.running.schemes.welfare import welfare_of
 from vppcast.scenario.scenario import Scenario
-from vppcast_aggregator.runs.service import Aggregator
+from vppcast_aggregator.embedded import Aggregator
 from vppcast_core.messages.run_result import Round
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.storage.store import Store
-from vppcast_dso.service import Dso
-from vppcast_operator.adapters.links import DSO, LocalLink, aggregator_of
-from vppcast_operator.coordination.coordinator import Links
-from vppcast_operator.runs.service import Operator
+from vppcast_dso.embedded import Dso
+from vppcast_operator.embedded import Operator, local_links
 
 
 class InProcess:
@@ -40,8 +39,8 @@ class InProcess:
                 return thread.submit(asyncio.run, work).result()
 
     async def _plan(self, spec: RunSpec, on_round: OnRound) -> Record:
-        aggregators = {name: LocalLink(aggregator_of(name), service) for name, service in self.aggregators.items()}
-        operator = Operator(Store.in_memory(), Links(LocalLink(DSO, self.dso), aggregators), spec)
+        aggregators = {name: service.handlers() for name, service in self.aggregators.items()}
+        operator = Operator(Store.in_memory(), local_links(self.dso.handlers(), aggregators), spec)
         rounds: list[Round] = []
         async with operator.running():
             run, more = (await operator.submit(RunSpec())).id, True

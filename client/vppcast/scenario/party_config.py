@@ -8,7 +8,8 @@ from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
 from vppcast_core.hosting.peers import Peers
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.run_spec import MarketSpec, RunSpec, SubregionName
+from vppcast_core.messages.market_spec import MarketSpec
+from vppcast_core.messages.run_spec import RunSpec, SubregionName
 from vppcast_core.values.base import Model
 from vppcast_core.values.validation import validate
 

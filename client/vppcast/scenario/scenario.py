@@ -12,8 +12,9 @@ from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import SubregionConsumers
+from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.merge import merged
-from vppcast_core.messages.run_spec import MarketSpec, RunSpec
+from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.validation import validate
 
 

@@ -10,7 +10,8 @@ from vppcast.readers.sources import FleetSource, SeriesSource
 from vppcast.readers.table.text import read_text
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import Consumer, ConsumerTable, Impossible, OutsideHorizon, SubregionConsumers
-from vppcast_core.messages.run_spec import Case, MarketSpec, RunSpec, SubregionName, SubregionSpec
+from vppcast_core.messages.market_spec import Case, MarketSpec
+from vppcast_core.messages.run_spec import RunSpec, SubregionName, SubregionSpec
 from vppcast_core.values.base import Model
 from vppcast_core.values.clock import ZoneName
 from vppcast_core.values.series import Series

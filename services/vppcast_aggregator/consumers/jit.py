@@ -75,3 +75,9 @@ def _pool() -> ThreadPoolExecutor:
 def in_parallel(work: Callable[[slice], T], parts: list[slice]) -> Iterable[T]:
     """Results in the order of `parts`, so that sums do not depend on the number of cores."""
     return map(work, parts) if len(parts) < 2 else _pool().map(work, parts)
+
+
+def load_kernel_for(cells: int) -> None:
+    """Loads the compiled kernel now, if this much work would need it."""
+    if cells > INTERPRETED_CELLS:
+        compiled()

@@ -66,6 +66,16 @@ class Aggregator:
         self._informed: LruCache[Subregion] = LruCache(MAX_ACTIVE_RUNS + 1)
         self._settling = threading.Lock()
 
+    def handlers(self) -> protocol.Handlers:
+        return {
+            protocol.OPEN: self.open,
+            protocol.OFFER: self.offer,
+            protocol.PREDICT: self.predict,
+            protocol.RESPOND: self.respond,
+            protocol.COMMIT: self.commit,
+            protocol.SETTLE: self.settle,
+        }
+
     def open(self, message: protocol.Open) -> protocol.Opened:
         """Fixes the consumers of a run. Of those that cannot be planned, it tells only how many."""
         require_periods(message, message.clock.periods)
@@ -192,10 +202,10 @@ class Aggregator:
         def build() -> tuple[Subregion, Adjustments]:
             stored = self._stored_run(run)
             consumers = self._consumers.get(stored.version)
-            consumers, adjustments = build_fleet(
+            loads, adjustments = build_fleet(
                 self._name, consumers.as_table(), stored.clock, consumers.impossible, consumers.outside_horizon
             )
-            return Subregion.uninformed(stored.clock, consumers, stored.fixed_demand_kw), adjustments
+            return Subregion.uninformed(stored.clock, loads, stored.fixed_demand_kw), adjustments
 
         return self._opened.get(run, build)
 

@@ -3,31 +3,35 @@
 import asyncio
 import json
 import ssl
+from collections.abc import Mapping
 from contextlib import aclosing
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import cast
 
 import httpx
 
 from vppcast_core.errors import InputError, PartyError, VppcastError
+from vppcast_core.hosting.peers import Peer, Peers
 from vppcast_core.hosting.tls import trust_for
 from vppcast_core.hosting.tokens import TokenFile
 from vppcast_core.limits import MAX_REPLY_BYTES
 from vppcast_core.logs import log
-from vppcast_core.messages.protocol import RUN_HEADER, Operation, Received, Sent
+from vppcast_core.messages.protocol import RUN_HEADER, Handlers, Operation, Received, Sent
 from vppcast_core.values import encoding
 from vppcast_core.values.validation import validate
+from vppcast_operator.coordination.coordinator import Links
 
 # A message that is lost gives no error, so a try that is silent for its share of the deadline is made again.
 _SHARES_OF_DEADLINE = (1 / 6, 1 / 3)
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.02, 1.0
 # A rotation can fall between reading a token and its arrival.
 _MOST_REFUSALS = 3
-DSO = "the DSO"
+_DSO = "the DSO"
 
 
-def aggregator_of(subregion: str) -> str:
+def _aggregator_of(subregion: str) -> str:
     return f"the aggregator of {subregion}"
 
 
@@ -50,6 +54,8 @@ class _Answer:
 
 
 class HttpLink:
+    """A link to a party over HTTP, which repeats a message until it is answered or its time is up."""
+
     def __init__(self, party: str, url: str, tokens: TokenFile, ca_file: Path | None = None) -> None:
         self.party, self._url, self._tokens = party, url.rstrip("/"), tokens
         self._address = cache(lambda path: httpx.URL(self._url + path))
@@ -148,21 +154,35 @@ def _certificate_error(error: BaseException | None) -> ssl.SSLCertVerificationEr
 
 
 class LocalLink:
-    def __init__(self, party: str, service: object) -> None:
-        self.party, self._service = party, service
+    """A link to a party in this process."""
+
+    def __init__(self, party: str, handlers: Handlers) -> None:
+        self.party, self._handlers = party, handlers
 
     async def send(self, operation: Operation[Sent, Received], message: Sent, timeout_s: float) -> Received:
         await asyncio.sleep(0)
         try:
-            reply: Received = getattr(self._service, operation.name)(message)
+            return cast(Received, self._handlers[operation](message))
         except InputError as error:
             raise InputError(f"{self.party}: {error}") from None
         except VppcastError as error:
             raise PartyError(self.party, f"refused '{operation.name}': {error}") from None
-        return reply
 
     async def trouble(self) -> str | None:
         return None
 
     async def close(self) -> None:
         """There is no connection to close."""
+
+
+def http_links(peers: Peers, ca_file: Path | None = None) -> Links:
+    def link(party: str, peer: Peer) -> HttpLink:
+        return HttpLink(party, peer.url, TokenFile(peer.token_file), ca_file)
+
+    aggregators = {name: link(_aggregator_of(name), peer) for name, peer in peers.aggregators.items()}
+    return Links(link(_DSO, peers.dso), aggregators)
+
+
+def local_links(dso: Handlers, aggregators: Mapping[str, Handlers]) -> Links:
+    links = {name: LocalLink(_aggregator_of(name), handlers) for name, handlers in aggregators.items()}
+    return Links(LocalLink(_DSO, dso), links)

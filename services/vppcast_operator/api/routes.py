@@ -6,8 +6,9 @@ from typing import Annotated
 from fastapi import FastAPI, Header, Query, Request, Response
 
 from vppcast_core.errors import InputError, NotFoundError
+from vppcast_core.hosting.auth import access
 from vppcast_core.hosting.base_app import Before, PageSize, RunPath
-from vppcast_core.hosting.guard import access, encoded
+from vppcast_core.hosting.bodies import encoded
 from vppcast_core.limits import MAX_ROUNDS
 from vppcast_core.messages.observations import Observations, Observed, RealOutput
 from vppcast_core.messages.run_result import PartyState, RoundPage, RunCurves, RunPage, RunResult

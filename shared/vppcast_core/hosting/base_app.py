@@ -1,4 +1,4 @@
-"""The routes that every party serves: health, readiness, metrics, pruning, and its end of a link."""
+"""The routes that every party serves: health, readiness, metrics and pruning."""
 
 import asyncio
 import time
@@ -7,7 +7,7 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcon
 from importlib.metadata import version
 from typing import Annotated, Any
 
-from fastapi import FastAPI, Path, Query, Request, Response
+from fastapi import FastAPI, Path, Query, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
@@ -19,11 +19,11 @@ from prometheus_client import (
 )
 
 from vppcast_core.errors import NotReadyError
-from vppcast_core.hosting.guard import OPEN, Check, GuardedRoute, access, encoded
+from vppcast_core.hosting.auth import OPEN, Check, access
+from vppcast_core.hosting.route import GuardedRoute
 from vppcast_core.logs import log
-from vppcast_core.messages.protocol import RUN_ID_PATTERN, Operation
+from vppcast_core.messages.protocol import RUN_ID_PATTERN
 from vppcast_core.messages.run_result import Pruned
-from vppcast_core.values.encoding import pack
 
 RunPath = Annotated[str, Path(pattern=RUN_ID_PATTERN)]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
@@ -133,31 +133,3 @@ class _Service(FastAPI):
         document = super().openapi()
         document["components"]["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}
         return document
-
-
-def serve_link(app: FastAPI, operation: Operation[Any, Any], service: object) -> None:
-    """Lets the operator call the service's method of the operation's name."""
-    answer = getattr(service, operation.name)
-    answering: dict[str, tuple[Any, asyncio.Task[Any]]] = {}
-
-    async def endpoint(request: Request, message: Any) -> Response:
-        # The operator repeats a message whose answer is slow. Starting that work over would never end in time.
-        earlier = answering.get(message.run)
-        if earlier and pack(earlier[0]) == pack(message):
-            return encoded(request, await earlier[1])
-        work = asyncio.create_task(asyncio.to_thread(answer, message))
-        entry = answering[message.run] = message, work
-        try:
-            return encoded(request, await work)
-        finally:
-            if answering.get(message.run) is entry:
-                del answering[message.run]
-
-    endpoint.__annotations__["message"] = operation.request
-    app.post(
-        operation.path,
-        name=operation.name,
-        description=answer.__doc__ or "",
-        response_model=operation.reply,
-        **access("link", operation.bulk),
-    )(endpoint)

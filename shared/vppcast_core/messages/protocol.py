@@ -3,8 +3,9 @@
 The operator sends them all. Each names its run, and is safe to send twice or late.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Generic, Protocol, TypeVar
+from typing import Annotated, Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -158,7 +159,7 @@ Received = TypeVar("Received", bound=Message)
 
 @dataclass(frozen=True)
 class Operation(Generic[Sent, Received]):
-    """One kind of exchange. The service that answers it has a method of the same name."""
+    """One kind of exchange. Its name is part of its route."""
 
     name: str
     request: type[Sent]
@@ -176,9 +177,10 @@ PREDICT = Operation("predict", Predict, Message, bulk=True)
 RESPOND = Operation("respond", Signal, Reply)
 COMMIT = Operation("commit", Signal, Message)
 SETTLE = Operation("settle", Settle, Message)
-AGGREGATOR_OPERATIONS = (OPEN, OFFER, PREDICT, RESPOND, COMMIT, SETTLE)
 CURVES = Operation("curves", CurveRequest, Curves)
 CLEAR = Operation("clear", Clear, Cleared)
+# A party's end of its link: the function that answers each operation.
+Handlers = Mapping[Operation[Any, Any], Callable[[Any], Message]]
 
 
 class Link(Protocol):

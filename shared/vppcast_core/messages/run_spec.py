@@ -1,10 +1,10 @@
-"""What the operator is asked to plan, and the market that the DSO holds: a scenario's parts, with files read."""
+"""What the operator is asked to plan: its part of a scenario, with the files read."""
 
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CONSUMERS, MAX_ROUNDS, MAX_SUBREGIONS
@@ -103,36 +103,3 @@ class RunSpec(Model):
         if self.periods not in (None, clock.periods):
             raise InputError(f"periods is {self.periods}, but {self.day} has {clock.periods}; leave periods out")
         return clock
-
-
-class MarketHistory(Model):
-    price: TimeSeries
-    net_demand: TimeSeries
-
-
-class Case(Model):
-    """A MATPOWER case: its text, and what errors call it."""
-
-    name: Name = "the case"
-    text: str
-
-
-class MarketSpec(Model):
-    """A line (`slope` and `intercept`), a line fitted to a `history`, or a `bus` of a grid's `case`."""
-
-    slope: Series | None = None
-    intercept: Series | None = None
-    history: MarketHistory | None = None
-    case: Case | None = None
-    bus: Annotated[int, Field(strict=True, ge=0, lt=2**53)] | None = None
-    load_scale: Series | None = None
-
-    @model_validator(mode="after")
-    def _is_one_kind(self) -> Self:
-        given = {key for key, value in self if value is not None}
-        if given not in ({"slope", "intercept"}, {"history"}, {"case", "bus"}, {"case", "bus", "load_scale"}):
-            raise ValueError(
-                f"has {', '.join(sorted(given)) or 'no keys'}; give slope and intercept, "
-                "or case and bus (and perhaps load_scale), or history"
-            )
-        return self

@@ -6,7 +6,7 @@ A package keeps its templates in a folder `templates`, beside which it sees the 
     {% block title %}Study{% endblock %}
     {% block main %}<h1>{{ name }}</h1><p>{{ cost | number }}</p>{{ figure(chart) }}{% endblock %}
 
-    page = render("vppcast.analysis.studies", "index.html", name=name, cost=cost, chart=chart)
+    page = render(Path(__file__).with_name("templates") / "index.html", name=name, cost=cost, chart=chart)
 
 The result is one file that opens offline. Values are escaped. The page's policy forbids `style` attributes and scripts;
 `templates/style.css` has the classes: card, lead, muted, tiles, badge and notice (each with good, warn or bad), and
@@ -17,7 +17,7 @@ import base64
 import hashlib
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vppcast_core.reports.chart import Chart, Panel
@@ -26,8 +26,8 @@ from vppcast_core.reports.formats import amount, counted, horizon, moment, money
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-__all__ = ["number", "offline_policy", "render", "source_hash"]
-_SHARED = "vppcast_core.reports"
+__all__ = ["SHARED_TEMPLATES", "number", "offline_policy", "render", "source_hash"]
+SHARED_TEMPLATES = Path(__file__).with_name("templates")
 # A panel's size in CSS pixels, by how many stand in a row. A phone always gets the smallest.
 _SIZES = {1: (1000, 280), 2: (490, 260), 3: (330, 220)}
 _BAR_PX = 11
@@ -40,8 +40,8 @@ class Picture:
     height: int
 
 
-def render(package: str, template: str, /, **values: object) -> str:
-    return _environment(package).get_template(template).render(values)
+def render(template: Path, /, **values: object) -> str:
+    return _environment(template.parent).get_template(template.name).render(values)
 
 
 def source_hash(text: str) -> str:
@@ -51,7 +51,7 @@ def source_hash(text: str) -> str:
 
 @cache
 def style() -> str:
-    return (files(_SHARED) / "templates" / "style.css").read_text(encoding="utf-8")
+    return (SHARED_TEMPLATES / "style.css").read_text(encoding="utf-8")
 
 
 def offline_policy() -> str:
@@ -71,11 +71,11 @@ def _picture(chart: Chart, panel: Panel, columns: int) -> Picture:
 
 
 @cache
-def _environment(package: str) -> "Environment":
-    from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+def _environment(folder: Path) -> "Environment":
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
     environment = Environment(
-        loader=ChoiceLoader([PackageLoader(package), PackageLoader(_SHARED)]),
+        loader=FileSystemLoader([folder, SHARED_TEMPLATES]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

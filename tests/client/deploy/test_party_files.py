@@ -12,7 +12,7 @@ from vppcast.examples import EXAMPLES
 from vppcast.scenario.party_config import read_aggregator_file, read_dso_file, read_operator_file
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import KEYS, ConsumerTable
-from vppcast_core.messages.run_spec import Case
+from vppcast_core.messages.market_spec import Case
 from vppcast_core.values.base import Model
 from vppcast_core.values.safe_names import slug
 from vppcast_core.values.series import TimeSeries

@@ -10,8 +10,9 @@ from tests.support.cluster import PATIENCE_S
 from vppcast_aggregator.runs.service import Aggregator
 from vppcast_core.errors import NotReadyError
 from vppcast_core.messages.consumers import SubregionConsumers
+from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.observations import RealOutput
-from vppcast_core.messages.run_spec import MarketSpec, RunSpec
+from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.storage.store import Store
 from vppcast_dso.service import Dso
 from vppcast_operator.adapters.links import LocalLink
@@ -24,7 +25,7 @@ def parties(store):
     dso, north = Dso(Store.in_memory()), Aggregator("north", Store.in_memory())
     dso.put_market(MarketSpec(slope=0.001, intercept=0.1))
     north.put_consumers(SubregionConsumers(consumers=[{"utility_linear": 1, "utility_quadratic": 0.1}]))
-    links = Links(LocalLink("the DSO", dso), {"north": LocalLink("north", north)})
+    links = Links(LocalLink("the DSO", dso.handlers()), {"north": LocalLink("north", north.handlers())})
     return Operator(store, links, RunSpec(subregions=[{"name": "north", "renewables": {"forecast_kw": 5}}])), north
 
 

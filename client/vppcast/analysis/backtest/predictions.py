@@ -7,7 +7,7 @@ from vppcast_core.errors import InputError
 from vppcast_core.messages.run_spec import Renewables, RunSpec, SubregionSpec
 from vppcast_core.values.base import Floats
 from vppcast_core.values.series import per_period
-from vppcast_operator.forecasting.run_inputs import read_inputs
+from vppcast_operator.embedded import read_inputs
 
 Basis = Literal["vppcast", "outside", "none", "complete"]
 LABELS: dict[Basis, str] = {

@@ -23,7 +23,7 @@ from vppcast_core.reports.formats import counted
 from vppcast_core.values.base import Model
 from vppcast_core.values.timestamps import Day
 from vppcast_core.values.validation import validate
-from vppcast_operator.coordination.outcomes import NoPlanError
+from vppcast_operator.embedded import NoPlanError
 
 if TYPE_CHECKING:
     from vppcast.running.runner import Source

@@ -28,8 +28,7 @@ def write_report(folder: Path, backtest: Backtest) -> None:
         write_csv(folder / f"{name}.csv", [frame()] if backtest.days else [])
     total = backtest.total
     page = render(
-        "vppcast.analysis.backtest",
-        "backtest.html",
+        Path(__file__).with_name("templates") / "backtest.html",
         backtest=backtest,
         scope=scope(backtest),
         findings=findings(backtest),

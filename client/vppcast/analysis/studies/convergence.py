@@ -9,7 +9,7 @@ from vppcast.analysis.studies.setting import Setting
 from vppcast.analysis.studies.variants import with_consumers
 from vppcast.running import runner
 from vppcast.scenario.scenario import Scenario
-from vppcast_aggregator.consumers.flexible.build import build_fleet
+from vppcast_aggregator.embedded import build_fleet
 from vppcast_core.messages.run_result import Round
 from vppcast_core.reports.chart import GREY, Axis, Chart, Panel, Trace
 from vppcast_core.reports.formats import number

@@ -33,6 +33,9 @@ def write_report(folder: Path, setting: Setting, attempts: Sequence[Attempt]) ->
             # An earlier command's numbers would pass for this one's.
             path.unlink(missing_ok=True)
     page = render(
-        "vppcast.analysis.studies", "index.html", setting=setting, attempts=attempts, headline=headline(attempts)
+        Path(__file__).with_name("templates") / "index.html",
+        setting=setting,
+        attempts=attempts,
+        headline=headline(attempts),
     )
     (folder / "index.html").write_text(page, encoding="utf-8")

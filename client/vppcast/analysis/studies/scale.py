@@ -16,15 +16,12 @@ from vppcast.analysis.studies.variants import with_consumers, with_subregions
 from vppcast.running.local_cluster.local import LocalCluster
 from vppcast.running.local_cluster.process import Launcher
 from vppcast.running.runner import run as run_scenario
-from vppcast_core.hosting.peers import Peer, Peers
-from vppcast_core.hosting.tokens import TokenFile
+from vppcast_core.hosting.peers import Peers
 from vppcast_core.messages.run_result import RunResult
 from vppcast_core.messages.run_spec import Method, RunSpec
 from vppcast_core.reports.chart import GREY, Axis, Chart, Panel, Trace
 from vppcast_core.storage.store import Store
-from vppcast_operator.adapters.links import DSO, HttpLink, aggregator_of
-from vppcast_operator.coordination.coordinator import Links
-from vppcast_operator.runs.service import Operator
+from vppcast_operator.embedded import Operator, http_links
 
 # The paper's rounds and seconds for each L.
 _TABLE_I = {3: (3, 0.078), 9: (6, 0.157), 15: (9, 0.231), 21: (10, 0.259), 27: (17, 0.603), 33: (71, 0.428)}
@@ -77,11 +74,8 @@ def _measure(setting: Setting) -> pl.DataFrame:
 
 
 async def _plan(peers: Peers, spec: RunSpec, method: Method) -> RunResult:
-    def link(party: str, peer: Peer) -> HttpLink:
-        return HttpLink(party, peer.url, TokenFile(peer.token_file))
-
-    aggregators = {item.name: link(aggregator_of(item.name), peers.aggregators[item.name]) for item in spec.subregions}
-    operator = Operator(Store.in_memory(), Links(link(DSO, peers.dso), aggregators), spec)
+    aggregators = {item.name: peers.aggregators[item.name] for item in spec.subregions}
+    operator = Operator(Store.in_memory(), http_links(Peers(dso=peers.dso, aggregators=aggregators)), spec)
     async with operator.running():
         return await operator.result((await operator.submit(RunSpec(method=method))).id, wait=True)
 

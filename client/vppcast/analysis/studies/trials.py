@@ -15,11 +15,10 @@ from vppcast.analysis.studies.findings import no_plan
 from vppcast.running.runner import run
 from vppcast.running.schemes.assumptions import IdenticalConsumers, refuse
 from vppcast.scenario.scenario import Scenario
-from vppcast_aggregator.consumers.flexible.kernel import HIGH, LOW
 from vppcast_core.errors import InputError
 from vppcast_core.messages.run_spec import Scheme
 from vppcast_core.values.base import Floats
-from vppcast_operator.forecasting.simulation import generator_for
+from vppcast_operator.embedded import generator_for
 
 DRAWS, _FEWEST_DRAWS = 1000, 200
 # A larger scenario gets fewer draws, so that the centralized scheme makes about this many predictions in a run.
@@ -111,8 +110,8 @@ class Trials:
                 "utility_linear": series(identical.linear),
                 "utility_quadratic": series(identical.quadratic),
                 # The centralized scheme refuses any limit that binds, so only the tightest matter.
-                "min_kw": series(fleet.cells(LOW, slice(None)).max(axis=0)),
-                "max_kw": series(fleet.cells(HIGH, slice(None)).min(axis=0)),
+                "min_kw": series(fleet.limits_kw()[0].max(axis=0)),
+                "max_kw": series(fleet.limits_kw()[1].min(axis=0)),
             }
             fixed_kw = series(identical.fixed_demand_kw[outlook.name])
             subregions.append(

@@ -22,11 +22,11 @@ def with_consumers(scenario: Scenario, consumers: int) -> Scenario:
             )
     if not any(consumers.as_table().ids for consumers in scenario.consumers.values()):
         raise InputError("no subregion has a consumer, and this study changes their number; add at least one")
-    consumers = {
+    resized = {
         name: held.model_copy(update={"table": _resized(held.as_table(), consumers)})
         for name, held in scenario.consumers.items()
     }
-    return replace(scenario, consumers=consumers)
+    return replace(scenario, consumers=resized)
 
 
 def _resized(table: ConsumerTable, consumers: int) -> ConsumerTable:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from vppcast.remote.clients import OperatorClient
 from vppcast.remote.connection import Connection, RemoteAggregator
+from vppcast.results.record import Record
 from vppcast.running.local_cluster.process import Launcher
-from vppcast.running.parties import OnRound, Record
+from vppcast.running.parties import OnRound
 from vppcast.scenario.scenario import Scenario
 from vppcast_core.hosting.tokens import TokenFile
 from vppcast_core.messages.run_result import RunCurves

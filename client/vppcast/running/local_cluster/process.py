@@ -20,7 +20,7 @@ class Launcher:
         self.folder = Path(tempfile.mkdtemp(prefix="vppcast-"))
         self._launched = False
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "vppcast.running.local_cluster.launcher", str(self.folder)],
+            [sys.executable, "-P", "-m", f"{__package__}.launcher", str(self.folder)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},

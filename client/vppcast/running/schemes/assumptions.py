@@ -6,16 +6,13 @@ from typing import NoReturn, Self
 import numpy as np
 
 from vppcast.scenario.scenario import Scenario
-from vppcast_aggregator.consumers.flexible.build import build_fleet
-from vppcast_aggregator.consumers.flexible.kernel import LINEAR, QUADRATIC
-from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
-from vppcast_aggregator.consumers.flexible.validation import check_description
+from vppcast_aggregator.embedded import FlexibleLoads, build_fleet, check_description
 from vppcast_core.equilibrium.formulas import optimal_precision
 from vppcast_core.errors import InputError
 from vppcast_core.values.base import Floats
 from vppcast_core.values.series import per_period
-from vppcast_dso.markets import LineHorizon, Market
-from vppcast_operator.forecasting.run_inputs import RunInputs, read_inputs
+from vppcast_dso.embedded import LineHorizon, Market
+from vppcast_operator.embedded import RunInputs, read_inputs
 
 
 def refuse(problem: str) -> NoReturn:
@@ -58,7 +55,7 @@ class IdenticalConsumers:
             fixed_kw[name] = per_period(given.fixed_demand_kw, clock, f"{name}: fixed_demand_kw")
 
         first = next(iter(fleets.values()))
-        consumers = int(first.count.sum())
+        consumers, terms = int(first.count.sum()), [term[:1] for term in first.utility_terms()]
         for name, fleet in fleets.items():
             if not fleet.count.sum():
                 refuse(f"{name}: it has no consumers")
@@ -66,11 +63,9 @@ class IdenticalConsumers:
                 refuse(f"{name}: it has {fleet.count.sum():,.0f} consumers, and the first subregion {consumers:,}")
             if not np.isnan(fleet.need).all():
                 refuse(f"{name}: a consumer has energy_kwh")
-            if any((fleet.cells(key, slice(None)) != first.cells(key, slice(1))).any() for key in (LINEAR, QUADRATIC)):
+            if any((own != shared).any() for own, shared in zip(fleet.utility_terms(), terms, strict=True)):
                 refuse(f"{name}: its consumers' utility differs from the first consumer's")
-        linear, quadratic = (
-            np.broadcast_to(first.cells(key, slice(1))[0], clock.periods) for key in (LINEAR, QUADRATIC)
-        )
+        linear, quadratic = (np.broadcast_to(term[0], clock.periods) for term in terms)
         return cls(inputs, fleets, fixed_kw, consumers, linear, quadratic, line.intercept, line.slope)
 
     @property

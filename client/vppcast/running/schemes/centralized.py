@@ -5,13 +5,13 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from vppcast.results.record import Record
 from vppcast.results.result import Result
-from vppcast.running.parties import OnRound, Record
+from vppcast.running.parties import OnRound
 from vppcast.running.schemes.assumptions import IdenticalConsumers, refuse
 from vppcast.running.schemes.welfare import welfare_of
 from vppcast.scenario.scenario import Scenario
-from vppcast_aggregator.subregion import statements
-from vppcast_aggregator.subregion.net_demand import Subregion
+from vppcast_aggregator.embedded import Subregion, bill_page, schedule_page, total_utility
 from vppcast_core.equilibrium import formulas
 from vppcast_core.limits import MAX_CELLS
 from vppcast_core.messages.protocol import Settle
@@ -20,9 +20,8 @@ from vppcast_core.messages.schedules import BillPage, RunReport, SchedulePage
 from vppcast_core.storage.store import Store
 from vppcast_core.values.base import Floats
 from vppcast_core.values.price_curve import PriceCurve
-from vppcast_dso.service import Dso
-from vppcast_operator.coordination.settlement import notices
-from vppcast_operator.forecasting.simulation import draw_predictions, generator_for
+from vppcast_dso.embedded import Dso
+from vppcast_operator.embedded import draw_predictions, generator_for, notices
 
 
 def gap_variance(scenario: Scenario) -> dict[str, list[float]]:
@@ -51,11 +50,11 @@ class _Books:
         return RunReport(committed=True, settled=self.settled is not None)
 
     def schedule_page(self, run: str, offset: int, limit: int) -> SchedulePage:
-        return statements.schedule_page(self.subregion, self.prices, offset, limit)
+        return schedule_page(self.subregion, self.prices, offset, limit)
 
     def bill_page(self, run: str, offset: int, limit: int) -> BillPage:
         assert self.settled is not None
-        return statements.bill_page(self.subregion, self.prices, self.settled, offset, limit)
+        return bill_page(self.subregion, self.prices, self.settled, offset, limit)
 
 
 class Centralized:
@@ -95,7 +94,7 @@ class Centralized:
         result = self._result(subregions, float(cost_per_h.sum()))
         for name, notice in (notices(result.id, result.settlement) if result.settlement else {}).items():
             self.aggregators[name] = replace(self.aggregators[name], settled=notice)
-        utilities = [statements.total_utility(books.subregion, books.prices) for books in self.aggregators.values()]
+        utilities = [total_utility(books.subregion, books.prices) for books in self.aggregators.values()]
         result = result.model_copy(update={"welfare": welfare_of(result, utilities, self._dso, inputs)})
         return Record(result, curves=list(map(PriceCurve.line, identical.intercept.tolist(), identical.slope.tolist())))
 

@@ -8,8 +8,8 @@ from vppcast.results.result import Welfare
 from vppcast_core.messages.protocol import MarketMessage
 from vppcast_core.messages.run_result import RunResult
 from vppcast_core.messages.schedules import Utility
-from vppcast_dso.service import Dso
-from vppcast_operator.forecasting.run_inputs import RunInputs
+from vppcast_dso.embedded import Dso
+from vppcast_operator.embedded import RunInputs
 
 
 def welfare_of(result: RunResult, utilities: Sequence[Utility], dso: Dso, inputs: RunInputs) -> Welfare:

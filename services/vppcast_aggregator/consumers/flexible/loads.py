@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from vppcast_aggregator.consumers.flexible.kernel import LINEAR, QUADRATIC
+from vppcast_aggregator.consumers.flexible.kernel import HIGH, LINEAR, LOW, QUADRATIC
 from vppcast_aggregator.consumers.jit import in_parallel, kernel_for
 from vppcast_core.equilibrium.response import Response
 from vppcast_core.values.base import Floats
@@ -85,6 +85,14 @@ class FlexibleLoads:
 
     def with_offsets(self, offsets: Floats) -> Self:
         return replace(self, offsets=np.ascontiguousarray(offsets))
+
+    def utility_terms(self) -> tuple[Floats, Floats]:
+        """Each row's t and u."""
+        return self.cells(LINEAR, slice(None)), self.cells(QUADRATIC, slice(None))
+
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        """Each row's least and most power while it is there."""
+        return self.cells(LOW, slice(None)), self.cells(HIGH, slice(None))
 
     def cells(self, column: int, rows: slice | NDArray[np.int64]) -> Floats:
         """One of the kernel's four fields for some rows: a column if none of them varies by period."""

@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl
 
 from fastapi import Request
 
-from vppcast_core.hosting.guard import read_body
+from vppcast_core.hosting.bodies import read_body
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.validation import validate
 

@@ -4,21 +4,21 @@ import asyncio
 import json
 from collections.abc import Callable, Coroutine
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 
-from vppcast_core.hosting.guard import GuardedRoute
+from vppcast_core.hosting.route import GuardedRoute
 from vppcast_core.logs import current_run
 from vppcast_core.reports.render import offline_policy, render, source_hash
 
-_PACKAGE = "vppcast_operator.api.dashboard"
+_TEMPLATES = Path(__file__).with_name("templates")
 
 
 async def page(template: str, status_code: int = 200, /, **values: object) -> Response:
-    return HTMLResponse(await asyncio.to_thread(render, _PACKAGE, template, script=_script(), **values), status_code)
+    return HTMLResponse(await asyncio.to_thread(render, _TEMPLATES / template, script=_script(), **values), status_code)
 
 
 def see(path: str) -> Response:
@@ -48,7 +48,7 @@ async def _readable(refusal: Response) -> Response:
 
 @cache
 def _script() -> str:
-    return (files(_PACKAGE) / "templates" / "dashboard.js").read_text(encoding="utf-8")
+    return (_TEMPLATES / "dashboard.js").read_text(encoding="utf-8")
 
 
 @cache

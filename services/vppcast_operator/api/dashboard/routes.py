@@ -10,8 +10,8 @@ from fastapi import FastAPI, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from vppcast_core.errors import BusyError, ConflictError, InputError
+from vppcast_core.hosting.auth import OPEN, access, bearer
 from vppcast_core.hosting.base_app import Before, RunPath
-from vppcast_core.hosting.guard import OPEN, access, bearer
 from vppcast_core.messages.protocol import RUN_ID_PATTERN
 from vppcast_core.reports.run.view import report
 from vppcast_core.storage.store import digest

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from fastapi import HTTPException, Request, Response
 
-from vppcast_core.hosting.guard import bearer
+from vppcast_core.hosting.auth import bearer
 from vppcast_core.hosting.tokens import TokenFile
 
 SIGN_IN_S, CODE_S = 12 * 3600, 3600

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from vppcast_core.messages.run_result import RunResult
 from vppcast_core.reports.chart import Chart
-from vppcast_core.reports.render import render
+from vppcast_core.reports.render import SHARED_TEMPLATES, render
 from vppcast_core.reports.run import plan_charts
 from vppcast_core.reports.run.convergence import ERROR_NAMES, convergence
 from vppcast_core.reports.run.curve_chart import curve_chart
@@ -51,4 +51,4 @@ def view_of(result: RunResult, steps: Sequence[Step], curves: Sequence[PriceCurv
 
 def report(view: RunView, notes: Sequence[str] = ()) -> str:
     """One HTML file that opens offline."""
-    return render("vppcast_core.reports", "report.html", view=view, notes=notes)
+    return render(SHARED_TEMPLATES / "report.html", view=view, notes=notes)

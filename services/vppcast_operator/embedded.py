@@ -1,0 +1,20 @@
+"""What the client may use of the operator, to run it in its own process."""
+
+from vppcast_operator.adapters.links import http_links, local_links
+from vppcast_operator.coordination.outcomes import NoPlanError
+from vppcast_operator.coordination.settlement import notices
+from vppcast_operator.forecasting.run_inputs import RunInputs, read_inputs
+from vppcast_operator.forecasting.simulation import draw_predictions, generator_for
+from vppcast_operator.runs.service import Operator
+
+__all__ = [
+    "NoPlanError",
+    "Operator",
+    "RunInputs",
+    "draw_predictions",
+    "generator_for",
+    "http_links",
+    "local_links",
+    "notices",
+    "read_inputs",
+]
