@@ -12,11 +12,11 @@ from vppcast_core.errors import NotReadyError
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.observations import RealOutput
+from vppcast_core.messages.protocol import COMMIT
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.storage.store import Store
 from vppcast_dso.service import Dso
-from vppcast_operator.adapters.links import LocalLink
-from vppcast_operator.coordination.coordinator import Links
+from vppcast_operator.adapters.links import local_links
 from vppcast_operator.runs import delivery
 from vppcast_operator.runs.service import Operator
 
@@ -25,8 +25,10 @@ def parties(store):
     dso, north = Dso(Store.in_memory()), Aggregator("north", Store.in_memory())
     dso.put_market(MarketSpec(slope=0.001, intercept=0.1))
     north.put_consumers(SubregionConsumers(consumers=[{"utility_linear": 1, "utility_quadratic": 0.1}]))
-    links = Links(LocalLink("the DSO", dso.handlers()), {"north": LocalLink("north", north.handlers())})
-    return Operator(store, links, RunSpec(subregions=[{"name": "north", "renewables": {"forecast_kw": 5}}])), north
+    handlers = dict(north.handlers())
+    links = local_links(dso.handlers(), {"north": handlers})
+    spec = RunSpec(subregions=[{"name": "north", "renewables": {"forecast_kw": 5}}])
+    return Operator(store, links, spec), north, handlers
 
 
 def away(*_):
@@ -35,8 +37,8 @@ def away(*_):
 
 def test_an_aggregator_that_is_never_reached_stays_named_until_a_settlement_reaches_it(monkeypatch):
     monkeypatch.setattr(delivery, "_TRY_FOR", timedelta(seconds=0.1))
-    operator, north = parties(Store.in_memory())
-    north.commit = away
+    operator, north, handlers = parties(Store.in_memory())
+    handlers[COMMIT] = away
 
     async def story():
         async with operator.running(), asyncio.timeout(PATIENCE_S):
@@ -45,7 +47,7 @@ def test_an_aggregator_that_is_never_reached_stays_named_until_a_settlement_reac
                 await asyncio.sleep(0.05)
             result = await operator.result(run)
             assert (result.status, result.unreached, north.report(run).committed) == ("converged", ["north"], False)
-            del north.commit
+            handlers[COMMIT] = north.commit
             assert (await operator.settle(run, RealOutput(actual_kw={"north": 4}))).unreached == []
             assert north.report(run).settled
             assert operator.run_store.prune(math.inf) == 1
@@ -55,7 +57,7 @@ def test_an_aggregator_that_is_never_reached_stays_named_until_a_settlement_reac
 
 def test_a_run_that_was_written_though_the_database_reported_a_failure_is_not_left_running():
     store = Store.in_memory()
-    operator, _ = parties(store)
+    operator, *_ = parties(store)
 
     def write_and_fail(*rows, **more):
         del store.write
