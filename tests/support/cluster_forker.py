@@ -86,7 +86,7 @@ def _become(arguments, log, environment):
 def _serve_orders():
     for module in _PRELOADED:
         importlib.import_module(module)
-    importlib.import_module("vppcast_aggregator.consumers.jit").compiled()
+    importlib.import_module("vppcast_aggregator.embedded").KERNEL.compiled()
     gc.freeze()
     children = set()
     try:

@@ -1,9 +1,10 @@
-"""Runs the kernel: in plain Python while the work is small, and compiled, on all cores, once it is not.
+"""Runs kernels: in plain Python while the work is small, and compiled, on all cores, once it is not.
 
 Loading numba takes longer than a small run does, and compiling for the first time takes seconds.
 Both ways run the same source.
 """
 
+import inspect
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -11,60 +12,84 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
-from vppcast_aggregator.consumers.flexible import kernel
-
-# Consumers times periods that plain Python gets through in about the time that numba needs to load.
-INTERPRETED_CELLS = 60_000
+P = ParamSpec("P")
+T = TypeVar("T")
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 _compiling = threading.Lock()
-_cells_so_far = 0
-T = TypeVar("T")
+_unregistered_steps: list[Callable[..., Any]] = []
 
 
-@contextmanager
-def _one_process_at_a_time() -> Iterator[None]:
-    """Of many aggregators on one machine, the first compiles and the rest load its work, within a round's deadline."""
-    with Path(kernel.__file__).open("rb") as source:
-        with suppress(ImportError, OSError):
-            import fcntl
+def step(function: Callable[P, T]) -> Callable[P, T]:
+    """Marks a function that a kernel calls. It may allocate no array.
 
-            fcntl.flock(source, fcntl.LOCK_EX)
-        yield
+    Keep it in its kernel's file: numba notices no change to any other, and would go on with what it has cached.
+    """
+    _unregistered_steps.append(function)
+    return function
 
 
-@cache
-def _compile() -> Callable[..., None]:
+class Kernel(Generic[P]):
+    """A loop over consumers that Python and numba can both run.
+
+    `example` makes arguments of the types that it is compiled for. `interpreted_work` is what plain Python gets
+    through in about the time that numba needs to load.
+    """
+
+    def __init__(self, function: Callable[P, None], example: Callable[[], tuple[Any, ...]], interpreted_work: int):
+        self._function, self._example = function, example
+        self._work_left = interpreted_work
+        self._compiled: Callable[P, None] | None = None
+
+    def for_work(self, work: int) -> Callable[P, None]:
+        self._work_left -= work
+        return self._compiled or (self._function if self._work_left >= 0 else self.compiled())
+
+    def load_for(self, work: int) -> None:
+        """Loads the compiled form now, if this much work would need it."""
+        if work > self._work_left:
+            self.compiled()
+
+    def compiled(self) -> Callable[P, None]:
+        with _compiling:
+            self._compiled = self._compiled or _compile(self._function, self._example())
+            return self._compiled
+
+
+def _compile(function: Callable[P, None], example: tuple[Any, ...]) -> Callable[P, None]:
     import numba
     from numba.extending import register_jitable
 
-    for helper in (kernel.value_of_energy, kernel.add_coupling):
-        register_jitable(error_model="numpy")(helper)
-    vector, matrix = numba.float64[::1], numba.float64[:, ::1]
-    given, givens = (numba.types.Array(numba.float64, rank, "C", readonly=True) for rank in (1, 2))
-    inputs = (given, givens, given, givens, numba.int32[:, ::1], givens, given, givens)
-    signature = numba.void(*inputs, vector, vector, matrix, matrix)
-    compiled: Callable[..., None]
+    while _unregistered_steps:
+        # Without numba's runtime, a step does not count references to each array that it is handed.
+        register_jitable(error_model="numpy", _nrt=False, forceinline=True)(_unregistered_steps.pop())
+    signature = numba.void(*map(numba.typeof, example))
+    compiled: Callable[P, None]
     try:
-        with _one_process_at_a_time():
-            compiled = numba.njit(signature, nogil=True, error_model="numpy", cache=True)(kernel.respond)
+        with _one_process_at_a_time(Path(inspect.getfile(function))):
+            compiled = numba.njit(signature, nogil=True, error_model="numpy", cache=True)(function)
     except RuntimeError:  # No folder is writable, as in a read-only container.
-        compiled = numba.njit(signature, nogil=True, error_model="numpy")(kernel.respond)
+        compiled = numba.njit(signature, nogil=True, error_model="numpy")(function)
     return compiled
 
 
-def compiled() -> Callable[..., None]:
-    with _compiling:
-        return _compile()
+@contextmanager
+def _one_process_at_a_time(source: Path) -> Iterator[None]:
+    """Of many aggregators on one machine, the first compiles and the rest load its work, within a round's deadline."""
+    with source.open("rb") as file:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX)
+        yield
 
 
-def kernel_for(cells: int) -> Callable[..., None]:
-    global _cells_so_far
-    _cells_so_far += cells
-    if _cells_so_far > INTERPRETED_CELLS or _compile.cache_info().currsize:
-        return compiled()
-    return kernel.respond
+def read_only(array: Any) -> Any:
+    """numba takes a writable array for another type than a read-only one, as those from messages are."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 @cache
@@ -75,9 +100,3 @@ def _pool() -> ThreadPoolExecutor:
 def in_parallel(work: Callable[[slice], T], parts: list[slice]) -> Iterable[T]:
     """Results in the order of `parts`, so that sums do not depend on the number of cores."""
     return map(work, parts) if len(parts) < 2 else _pool().map(work, parts)
-
-
-def load_kernel_for(cells: int) -> None:
-    """Loads the compiled kernel now, if this much work would need it."""
-    if cells > INTERPRETED_CELLS:
-        compiled()

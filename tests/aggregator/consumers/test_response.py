@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 import vppcast
 from tests.support import central
 from tests.support.draws import draw
-from vppcast_aggregator.consumers import jit
 from vppcast_aggregator.consumers.flexible import kernel, loads
 from vppcast_aggregator.consumers.flexible.build import build_fleet
 
@@ -48,8 +47,12 @@ def test_the_response_and_its_sensitivity_are_those_of_a_plain_bisection(seed):
 def test_compiled_and_interpreted_kernels_agree_in_any_number_of_parts(seed, monkeypatch):
     for fleet, _, prices, _ in fleets(seed):
         answers = []
-        for respond, rows_at_once in ((kernel.respond, 1000), (jit.compiled(), 1000), (jit.compiled(), 2)):
-            monkeypatch.setattr(loads, "kernel_for", lambda cells, respond=respond: respond)
+        for respond, rows_at_once in (
+            (kernel.respond, 1000),
+            (loads.KERNEL.compiled(), 1000),
+            (loads.KERNEL.compiled(), 2),
+        ):
+            monkeypatch.setattr(loads.KERNEL, "for_work", lambda cells, respond=respond: respond)
             monkeypatch.setattr(loads, "_ROWS_AT_ONCE", rows_at_once)
             answers.append(fleet.respond(prices))
         for answer in answers[1:]:

@@ -8,109 +8,133 @@ where μ, its own value of energy, is 0 without an energy need, and otherwise ma
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vppcast_aggregator.consumers.jit import step
 from vppcast_core.values.base import Floats
 
 LINEAR, QUADRATIC, LOW, HIGH = range(4)
 
 
-def respond(
-    prices: Floats,
-    offsets: Floats,
-    count: Floats,
-    scalars: Floats,
-    profile_of: NDArray[np.int32],
-    profiles: Floats,
-    need: Floats,
-    stay: Floats,
-    demand: Floats,
-    diagonal: Floats,
-    coupling: Floats,
-    schedules: Floats,
-) -> None:
-    """Adds each row's demand to `demand`, and its sensitivity −dD/dp to `diagonal` and `coupling`.
+class Rows(NamedTuple):
+    """Consumers in columns. A row is `count` consumers alike.
 
     Row i takes t, u and its limits from `scalars[i]`, or from `profiles[profile_of[i]]` where that is not negative.
     `need` is energy in kW times periods, or NaN. `stay` is arrival and departure, in periods from the start.
-    `coupling[j, k]`, for k < j, is the demand that moves from j to k for each unit that the price of j rises.
-    `offsets`, `coupling` and `schedules` are left out when they have no rows.
+    `offsets` are added to the common price, unless they have no rows.
     """
-    periods = len(prices)
-    cells = np.empty((4, periods))
-    gain, reach, low, high = cells[LINEAR], cells[QUADRATIC], cells[LOW], cells[HIGH]
-    undecided = np.empty(periods, np.uint32)
+
+    count: Floats  # type: ignore[assignment]
+    scalars: Floats
+    profile_of: NDArray[np.int32]
+    profiles: Floats
+    need: Floats
+    stay: Floats
+    offsets: Floats
+
+
+class Totals(NamedTuple):
+    """What the kernel adds to. `coupling` and `schedules` are left out when they have no rows.
+
+    The sensitivity −dD/dp of rows with no energy need goes to `diagonal`. For the others, `coupling[j, k]`, with k < j,
+    is the demand that moves from j to k for each unit that the price of j rises.
+    """
+
+    demand: Floats
+    diagonal: Floats
+    coupling: Floats
+    schedules: Floats
+
+
+def respond(prices: Floats, rows: Rows, totals: Totals) -> None:
+    # One consumer's values, for each period of its stay: t − p, 1/u, its limits and its demand.
+    cells, power = np.empty((4, len(prices))), np.empty(len(prices))
+    margin, reach, low, high = cells[LINEAR], cells[QUADRATIC], cells[LOW], cells[HIGH]
+    undecided = np.empty(len(prices), np.uint32)
+    count, scalars, profile_of, profiles, needs, stay, offsets = rows
+    demand, diagonal, coupling, schedules = totals
     for row in range(len(count)):
-        first, end = int(stay[row, 0]), math.ceil(stay[row, 1])
-        length = end - first
-        if stay[row, 1] <= stay[row, 0]:
+        arrival, departure, need = stay[row, 0], stay[row, 1], needs[row]
+        if departure <= arrival:
             continue
-        for field in range(4):
-            profile, scalar = profile_of[row, field], scalars[row, field]
-            if profile < 0:
-                for k in range(length):
-                    cells[field, k] = scalar
-            else:
-                for k in range(length):
-                    cells[field, k] = profiles[profile, first + k]
-        window = prices[first:end]
-        for k in range(length):
-            gain[k] -= window[k]
-            reach[k] = 1.0 / reach[k]
-        if len(offsets):
-            for k in range(length):
-                gain[k] -= offsets[row, first + k]
-        for k in range(0, length, max(length - 1, 1)):
-            share = min(stay[row, 1], first + k + 1.0) - max(stay[row, 0], first + k + 0.0)
-            low[k] *= share
-            high[k] *= share
-
-        has_need = not math.isnan(need[row])
-        value = value_of_energy(gain, reach, low, high, length, need[row], undecided) if has_need else 0.0
-        missing, free_reach = need[row], 0.0
-        for k in range(length):
-            wanted = (gain[k] - value) * reach[k]
-            gain[k] = min(max(wanted, low[k]), high[k])
-            reach[k] = reach[k] if (low[k] < wanted) & (wanted < high[k]) else 0.0
-            missing -= gain[k]
-            free_reach += reach[k]
-        # μ is rounded to the size of the prices, which 1/u magnifies. Left in, that is noise that no price can steer.
-        rounding = missing / free_reach if has_need and free_reach > 0.0 else 0.0
-        weight, total = count[row], demand[first:end]
-        for k in range(length):
-            gain[k] = min(max(gain[k] + rounding * reach[k], low[k]), high[k])
-            total[k] += weight * gain[k]
+        first = int(arrival)
+        length = math.ceil(departure) - first
+        read_row(scalars, profile_of, profiles, row, first, length, cells)
+        face_prices(prices, offsets, row, first, length, margin, reach)
+        scale_limits_to_stay(arrival, departure, length, low, high)
+        if math.isnan(need):
+            clip_demand(margin, reach, low, high, length, 0.0, power)
+            add_scaled(reach, length, first, count[row], diagonal)
+        else:
+            value = value_of_energy(margin, reach, low, high, length, need, undecided)
+            power_sum, free_reach = clip_demand(margin, reach, low, high, length, value, power)
+            if free_reach > 0.0:
+                make_up_rounding(reach, low, high, length, (need - power_sum) / free_reach, power)
+                add_coupling(reach, length, first, count[row] / free_reach, coupling)
+        add_scaled(power, length, first, count[row], demand)
         if len(schedules):
-            for k in range(length):
-                schedules[row, first + k] = gain[k]
-        if not has_need:
-            for k in range(length):
-                diagonal[first + k] += weight * reach[k]
-        elif len(coupling) and free_reach > 0.0:
-            add_coupling(reach, length, first, weight / free_reach, coupling)
+            add_scaled(power, length, first, 1.0, schedules[row])
 
 
+@step
+def read_row(
+    scalars: Floats, profile_of: NDArray[np.int32], profiles: Floats, row: int, first: int, length: int, cells: Floats
+) -> None:
+    for field in range(4):
+        profile, scalar = profile_of[row, field], scalars[row, field]
+        if profile < 0:
+            for k in range(length):
+                cells[field, k] = scalar
+        else:
+            for k in range(length):
+                cells[field, k] = profiles[profile, first + k]
+
+
+@step
+def face_prices(prices: Floats, offsets: Floats, row: int, first: int, length: int, t: Floats, u: Floats) -> None:
+    """Turns t into t − p, and u into 1/u."""
+    window = prices[first:]
+    for k in range(length):
+        t[k] -= window[k]
+        u[k] = 1.0 / u[k]
+    if len(offsets):
+        for k in range(length):
+            t[k] -= offsets[row, first + k]
+
+
+@step
+def scale_limits_to_stay(arrival: float, departure: float, length: int, low: Floats, high: Floats) -> None:
+    """Only the first and the last period can lie partly outside it."""
+    first = int(arrival)
+    for k in range(0, length, max(length - 1, 1)):
+        share = min(departure, first + k + 1.0) - max(arrival, first + k + 0.0)
+        low[k] *= share
+        high[k] *= share
+
+
+@step
 def value_of_energy(
-    gain: Floats, reach: Floats, low: Floats, high: Floats, length: int, need: float, undecided: NDArray[np.uint32]
+    margin: Floats, reach: Floats, low: Floats, high: Floats, length: int, need: float, undecided: NDArray[np.uint32]
 ) -> float:
     """Finds μ exactly, by fixing variables.
 
     Ignoring the limits gives μ in closed form. Whichever side's limits are then broken by more must bind in the
-    answer, so those periods are fixed, and the rest are solved again.
+    answer, so those periods are fixed, and the rest are solved amargin.
     """
     pull, total_reach = 0.0, 0.0
     for k in range(length):
         undecided[k] = k
-        pull += gain[k] * reach[k]
+        pull += margin[k] * reach[k]
         total_reach += reach[k]
     while True:
         value = (pull - need) / total_reach
         excess = 0.0
         for position in range(length):
             k = undecided[position]
-            wanted = (gain[k] - value) * reach[k]
+            wanted = (margin[k] - value) * reach[k]
             excess += wanted - min(max(wanted, low[k]), high[k])
         if excess == 0.0:
             return float(value)
@@ -119,9 +143,9 @@ def value_of_energy(
         pull, total_reach = 0.0, 0.0
         for position in range(length):
             k = undecided[position]
-            binds = side * ((gain[k] - value) * reach[k] - limit[k]) >= 0.0
+            binds = side * ((margin[k] - value) * reach[k] - limit[k]) >= 0.0
             need -= limit[k] if binds else 0.0
-            pull += 0.0 if binds else gain[k] * reach[k]
+            pull += 0.0 if binds else margin[k] * reach[k]
             total_reach += 0.0 if binds else reach[k]
             undecided[kept] = k
             kept += 0 if binds else 1
@@ -130,8 +154,40 @@ def value_of_energy(
         length = kept
 
 
+@step
+def clip_demand(
+    margin: Floats, reach: Floats, low: Floats, high: Floats, length: int, value: float, power: Floats
+) -> tuple[float, float]:
+    """Sets `power`, and zeroes `reach` where a limit holds. Returns the sums of both."""
+    power_sum, free_reach = 0.0, 0.0
+    for k in range(length):
+        wanted = (margin[k] - value) * reach[k]
+        power[k] = min(max(wanted, low[k]), high[k])
+        reach[k] = reach[k] if (low[k] < wanted) & (wanted < high[k]) else 0.0
+        power_sum += power[k]
+        free_reach += reach[k]
+    return power_sum, free_reach
+
+
+@step
+def make_up_rounding(reach: Floats, low: Floats, high: Floats, length: int, error: float, power: Floats) -> None:
+    """μ is rounded to the size of the prices, which 1/u magnifies. Left in, that is noise that no price can steer."""
+    for k in range(length):
+        power[k] = min(max(power[k] + error * reach[k], low[k]), high[k])
+
+
+@step
+def add_scaled(values: Floats, length: int, first: int, weight: float, total: Floats) -> None:
+    window = total[first:]
+    for k in range(length):
+        window[k] += weight * values[k]
+
+
+@step
 def add_coupling(reach: Floats, length: int, first: int, weight: float, coupling: Floats) -> None:
     """Adds weight·r_j·r_k, where r is 1/u in the periods that no limit holds and 0 in the others."""
+    if not len(coupling):
+        return
     start = 0
     while reach[start] == 0.0:
         start += 1

@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from vppcast_aggregator.consumers.flexible.kernel import HIGH, LINEAR, LOW, QUADRATIC
-from vppcast_aggregator.consumers.jit import in_parallel, kernel_for
+from vppcast_aggregator.consumers.flexible import kernel
+from vppcast_aggregator.consumers.flexible.kernel import HIGH, LINEAR, LOW, QUADRATIC, Rows, Totals
+from vppcast_aggregator.consumers.jit import Kernel, in_parallel, read_only
 from vppcast_core.equilibrium.response import Response
 from vppcast_core.values.base import Floats
 
@@ -15,9 +16,19 @@ _ROWS_AT_ONCE = 16_384
 _NO_ROWS = np.empty((0, 0))
 
 
+def _example_arguments() -> tuple[Floats, Rows, Totals]:
+    vector, matrix = np.empty(0), _NO_ROWS
+    columns = vector, matrix, matrix.astype(np.int32), matrix, vector, matrix, matrix
+    return vector, Rows(*map(read_only, columns)), Totals(vector, vector, matrix, matrix)
+
+
+# Its work is counted in consumers times periods.
+KERNEL = Kernel(kernel.respond, _example_arguments, interpreted_work=60_000)
+
+
 @dataclass(frozen=True)
 class FlexibleLoads:
-    """A `ConsumerKind` held in the columns that `kernel.respond` describes."""
+    """A `ConsumerKind` held in the columns that `kernel.Rows` describes."""
 
     ids: list[str]
     count: Floats
@@ -104,20 +115,9 @@ class FlexibleLoads:
     def _run(self, prices: Floats, rows: slice, coupling: Floats, schedules: Floats) -> tuple[Floats, Floats]:
         shared = len(self.offsets) == 1
         prices, offsets = (prices + self.offsets[0], _NO_ROWS) if shared else (prices, self.offsets[rows])
+        totals = Totals(np.zeros(len(prices)), np.zeros(len(prices)), coupling, schedules)
         count = self.count[rows]
-        demand, diagonal = np.zeros(len(prices)), np.zeros(len(prices))
-        kernel_for(len(count) * len(prices))(
-            np.ascontiguousarray(prices),
-            offsets,
-            count,
-            self.scalars[rows],
-            self.profile_of[rows],
-            self.profiles,
-            self.need[rows],
-            self.stay[rows],
-            demand,
-            diagonal,
-            coupling,
-            schedules,
-        )
-        return demand, diagonal
+        columns = self.scalars[rows], self.profile_of[rows], self.profiles, self.need[rows], self.stay[rows]
+        respond = KERNEL.for_work(len(count) * len(prices))
+        respond(np.array(prices), Rows(*map(read_only, (count, *columns, offsets))), totals)
+        return totals.demand, totals.diagonal
