@@ -21,7 +21,8 @@ from vppcast.readers.sources import FleetSource, SeriesSource
 from vppcast.readers.table.units import Quantity
 from vppcast.results.spreadsheet import as_cell
 from vppcast_core.errors import InputError
-from vppcast_core.messages.consumers import KEYS, ConsumerTable, Key
+from vppcast_core.messages.consumer_keys import KEYS, NO_LIMIT, STAMP_KEYS, Key
+from vppcast_core.messages.consumers import ConsumerTable
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.series import TimeSeries
 
@@ -32,9 +33,6 @@ _UNITS: dict[Quantity, str] = {
     "variance": "kW^2",
     "ratio": "1",
 }
-# What a consumer has where it gives nothing.
-IMPLIED: dict[Key, float] = {"min_kw": 0.0, "max_kw": np.inf}
-STAMP_KEYS: tuple[Key, ...] = ("arrival", "departure")
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,8 @@ def fleet_file(table: ConsumerTable) -> DataFile | None:
 def given(table: ConsumerTable, key: Key) -> Floats:
     """A column, with NaN wherever the key can be left out."""
     values = table.column(key)
-    return np.where(values == IMPLIED.get(key, np.nan), np.nan, values)
+    # A utility stays even at its default, as only a consumer with energy_kwh may leave it out.
+    return np.where(values == KEYS[key].default, np.nan, values) if key in NO_LIMIT else values
 
 
 def _stamps(seconds: Floats | Ints) -> pl.Series:

@@ -8,10 +8,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import BaseModel
 
-from vppcast.deploy.data_files import STAMP_KEYS, DataFile, fleet_file, given, series_file
+from vppcast.deploy.data_files import DataFile, fleet_file, given, series_file
 from vppcast.deploy.writer import as_yaml
 from vppcast.scenario.sections import QUANTITIES
-from vppcast_core.messages.consumers import KEYS, ConsumerTable
+from vppcast_core.messages.consumer_keys import KEYS, STAMP_KEYS
+from vppcast_core.messages.consumers import ConsumerTable
 from vppcast_core.messages.market_spec import Case
 from vppcast_core.messages.run_spec import SubregionSpec
 from vppcast_core.values.safe_names import slug

@@ -16,22 +16,15 @@ from vppcast.readers.table.table import Column, Mask, Table
 from vppcast.readers.table.units import Dimension, choose_unit, names_units, stated_unit
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CONSUMERS, MAX_MAGNITUDE, MAX_NAME_LENGTH
-from vppcast_core.messages.consumers import KEYS, NO_LIMIT, ConsumerTable, Key
+from vppcast_core.messages.consumer_keys import KEYS, NO_LIMIT, STAMP_KEYS, Key
+from vppcast_core.messages.consumers import ConsumerTable
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import in_zone
 
 _DIMENSIONS: dict[FleetKey, Dimension] = {
     "count": "ratio",
-    "utility_linear": "price",
-    "utility_quadratic": "slope",
-    "baseline_kw": "power",
-    "elasticity": "ratio",
-    "reference_price": "price",
-    "min_kw": "power",
-    "max_kw": "power",
-    "energy_kwh": "energy",
+    **{key: definition.quantity for key, definition in KEYS.items() if definition.quantity != "time"},
 }
-_STAY: tuple[Key, ...] = ("arrival", "departure")
 
 
 def read_fleet(source: FleetSource, folder: Path, timezone: str) -> ConsumerTable:
@@ -45,8 +38,10 @@ def read_fleet(source: FleetSource, folder: Path, timezone: str) -> ConsumerTabl
     found = assign_columns(table, source)
     _check_no_total(table, found, source)
     _check_no_remarks(table)
-    columns = {key: _numbers(table, key, found[key][0], source) for key in KEYS if key in found and key not in _STAY}
-    if stay := {key: found[key] for key in _STAY if key in found}:
+    columns = {
+        key: _numbers(table, key, found[key][0], source) for key in KEYS if key in found and key not in STAMP_KEYS
+    }
+    if stay := {key: found[key] for key in STAMP_KEYS if key in found}:
         columns |= read_stays(table, stay, source, timezone)
     for key in KEYS:
         if (default := _default(source, key, timezone)) is not None:
@@ -140,7 +135,7 @@ def _check_no_total(table: Table, found: dict[FleetKey, list[Column]], source: F
     """A last row that only adds up the others would double the fleet."""
     if len(table.rows) < 3 or "energy_kwh" not in found:
         return
-    others = [column for key in ("id", *_STAY) if key in found for column in found[key]]
+    others = [column for key in ("id", *STAMP_KEYS) if key in found for column in found[key]]
     if not any(column.cells[-1] is None and column.cells.null_count() == 1 for column in others):
         return
     energy_kwh = read_numbers(table, found["energy_kwh"][0], source.decimal).values.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)

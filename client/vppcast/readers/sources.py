@@ -3,25 +3,15 @@
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, field_validator
 
-from vppcast_core.messages.consumers import Key
+from vppcast_core.messages.consumer_keys import KEYS, STAMP_KEYS, Key, NumberKey
 from vppcast_core.values.base import Model, Number
 from vppcast_core.values.clock import ZoneName
 from vppcast_core.values.timestamps import Stamp
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 FleetKey = Literal["id", "count", Key]
-NumberKey = Literal[
-    "utility_linear",
-    "utility_quadratic",
-    "baseline_kw",
-    "elasticity",
-    "reference_price",
-    "min_kw",
-    "max_kw",
-    "energy_kwh",
-]
 
 
 def _as_text(value: Any) -> Any:
@@ -81,20 +71,14 @@ class SeriesSource(TableSource):
     row_minutes: Annotated[float, Field(strict=True, ge=1 / 60, le=366 * 24 * 60)] | None = None
 
 
-class FleetDefaults(Model):
-    """Values for the keys that a file lacks, and for its empty cells."""
+_DEFAULT_FIELDS: dict[str, Any] = {
+    "count": (Annotated[int, Field(strict=True, ge=1, le=10**15)] | None, None),
+    **{key: ((Stamp if key in STAMP_KEYS else Number) | None, None) for key in KEYS},
+}
 
-    count: Annotated[int, Field(strict=True, ge=1, le=10**15)] | None = None
-    utility_linear: Number | None = None
-    utility_quadratic: Number | None = None
-    baseline_kw: Number | None = None
-    elasticity: Number | None = None
-    reference_price: Number | None = None
-    min_kw: Number | None = None
-    max_kw: Number | None = None
-    energy_kwh: Number | None = None
-    arrival: Stamp | None = None
-    departure: Stamp | None = None
+
+class FleetDefaults(create_model("_DefaultFields", __base__=Model, **_DEFAULT_FIELDS)):  # type: ignore[misc]
+    """Values for the keys that a file lacks, and for its empty cells."""
 
 
 class FleetSource(TableSource):
@@ -110,6 +94,6 @@ class FleetSource(TableSource):
     @classmethod
     def _one_column_a_key(cls, columns: dict[FleetKey, list[str]] | None) -> dict[FleetKey, list[str]] | None:
         for key, names in (columns or {}).items():
-            if len(names) > (2 if key in ("arrival", "departure") else 1):
+            if len(names) > (2 if key in STAMP_KEYS else 1):
                 raise ValueError(f"{key} takes one column; only arrival and departure take two, a date and a time")
         return columns

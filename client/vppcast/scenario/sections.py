@@ -9,6 +9,7 @@ from pydantic import Field
 from vppcast.readers.sources import FleetSource, SeriesSource
 from vppcast.readers.table.text import read_text
 from vppcast_core.errors import InputError
+from vppcast_core.messages.consumer_keys import KEYS
 from vppcast_core.messages.consumers import Consumer, ConsumerTable, Impossible, OutsideHorizon, SubregionConsumers
 from vppcast_core.messages.market_spec import Case, MarketSpec
 from vppcast_core.messages.run_spec import RunSpec, SubregionName, SubregionSpec
@@ -20,11 +21,12 @@ from vppcast_core.values.validation import validate
 # What each key measures, which decides the units that its file may be in.
 QUANTITIES: dict[str, Any] = {
     **dict.fromkeys(("mean_kw", "predictions_kw", "forecast_kw", "actual_kw", "fixed_demand_kw"), "power"),
-    **dict.fromkeys(("baseline_kw", "min_kw", "max_kw", "actual", "forecast", "net_demand"), "power"),
-    **dict.fromkeys(("intercept", "price", "utility_linear", "reference_price"), "price"),
-    **dict.fromkeys(("slope", "utility_quadratic"), "slope"),
-    **dict.fromkeys(("precision", "load_scale", "elasticity"), "ratio"),
+    **dict.fromkeys(("actual", "forecast", "net_demand"), "power"),
+    **dict.fromkeys(("intercept", "price"), "price"),
+    **dict.fromkeys(("precision", "load_scale"), "ratio"),
+    "slope": "slope",
     "variance_kw2": "variance",
+    **{key: definition.quantity for key, definition in KEYS.items() if definition.varies},
 }
 AGGREGATOR_KEYS = ("consumers", "fixed_demand_kw", "impossible", "outside_horizon")
 _FILE_NAME = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.I)

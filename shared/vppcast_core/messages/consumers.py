@@ -1,25 +1,20 @@
 """A subregion's consumers as its owner describes them: one by one, or in columns."""
 
 from datetime import datetime
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CONSUMERS, MAX_MAGNITUDE
+from vppcast_core.messages.consumer_keys import KEYS, NO_LIMIT, Key, SeriesKey
 from vppcast_core.values.base import Floats, GappyVector, IntVector, Model, Name, Number
 from vppcast_core.values.clock import ZoneName, in_zone
 from vppcast_core.values.series import LimitSeries, Series
 from vppcast_core.values.timestamps import Stamp
 from vppcast_core.values.validation import validate
 
-SeriesKey = Literal[
-    "utility_linear", "utility_quadratic", "baseline_kw", "elasticity", "reference_price", "min_kw", "max_kw"
-]
-Key = Literal[SeriesKey, "energy_kwh", "arrival", "departure"]
-KEYS: tuple[Key, ...] = get_args(Key)
-NO_LIMIT: dict[str, float] = {"min_kw": -np.inf, "max_kw": np.inf}
 Impossible = Literal["refuse", "cut"]
 OutsideHorizon = Literal["ignore", "prorate"]
 
@@ -34,7 +29,7 @@ class Consumer(Model):
     baseline_kw: Series | None = None
     elasticity: Series | None = None
     reference_price: Series | None = None
-    min_kw: LimitSeries = 0.0
+    min_kw: LimitSeries = KEYS["min_kw"].default
     max_kw: LimitSeries = None
     energy_kwh: Number | None = None
     arrival: Stamp | None = None
@@ -104,6 +99,11 @@ class ConsumerTable(Model):
 
     def column(self, key: Key) -> Floats:
         return self.columns[key] if key in self.columns else np.full(len(self.ids), np.nan)
+
+    def with_default(self, key: Key) -> Floats:
+        """A column, with the key's default wherever it was not given."""
+        values = self.column(key)
+        return np.where(np.isnan(values), KEYS[key].default, values)
 
 
 def _seconds(moment: datetime, timezone: str | None, place: str) -> float:

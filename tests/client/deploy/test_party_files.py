@@ -11,7 +11,8 @@ from tests.support.needs import outside_data
 from vppcast.examples import EXAMPLES
 from vppcast.scenario.party_config import read_aggregator_file, read_dso_file, read_operator_file
 from vppcast_core.errors import InputError
-from vppcast_core.messages.consumers import KEYS, ConsumerTable
+from vppcast_core.messages.consumer_keys import KEYS
+from vppcast_core.messages.consumers import ConsumerTable
 from vppcast_core.messages.market_spec import Case
 from vppcast_core.values.base import Model
 from vppcast_core.values.safe_names import slug

@@ -10,18 +10,19 @@ import numpy as np
 from vppcast_aggregator.consumers.errors import Faults
 from vppcast_aggregator.consumers.flexible.kernel import HIGH, LOW
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
-from vppcast_aggregator.consumers.flexible.validation import VALUE_RULES, given_keys
+from vppcast_aggregator.consumers.flexible.validation import given_keys
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CELLS
-from vppcast_core.messages.consumers import NO_LIMIT, ConsumerTable, Impossible, Key, OutsideHorizon
+from vppcast_core.messages.consumer_keys import BASELINE_KEYS, NO_LIMIT, RULES, UTILITY_KEYS, Key
+from vppcast_core.messages.consumers import ConsumerTable, Impossible, OutsideHorizon
 from vppcast_core.messages.schedules import Adjustments
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.series import per_period
 
 ENERGY_SLACK = 1e-9
-_DEFAULTS: dict[Key, float] = {"utility_linear": 0.0, "utility_quadratic": 0.001, "min_kw": 0.0, "max_kw": np.inf}
-_FROM_BASELINE: tuple[Key, ...] = ("baseline_kw", "elasticity", "reference_price")
+# In the order of the kernel's columns.
+_KERNEL_KEYS: tuple[Key, ...] = (*UTILITY_KEYS, "min_kw", "max_kw")
 
 
 def build_fleet(
@@ -81,11 +82,9 @@ def _utility(baseline_kw: Floats, elasticity: Floats, reference_price: Floats) -
 
 def _fields(table: ConsumerTable, clock: Clock, faults: Faults) -> tuple[Floats, np.ndarray, Floats]:
     """The kernel's `scalars`, `profile_of` and `profiles`."""
-    scalars = np.column_stack(
-        [np.where(np.isnan(table.column(key)), default, table.column(key)) for key, default in _DEFAULTS.items()]
-    )
+    scalars = np.column_stack([table.with_default(key) for key in _KERNEL_KEYS])
     by_baseline = given_keys(table)["baseline_kw"]
-    baselines = {key: table.column(key) for key in _FROM_BASELINE}
+    baselines = {key: table.column(key) for key in BASELINE_KEYS}
     scalars[by_baseline, :2] = np.column_stack(_utility(*(column[by_baseline] for column in baselines.values())))
 
     varying: dict[int, dict[Key, Floats]] = defaultdict(dict)
@@ -95,10 +94,10 @@ def _fields(table: ConsumerTable, clock: Clock, faults: Faults) -> tuple[Floats,
         except InputError as error:
             faults.add(profile.row, str(error))
             continue
-        if profile.key in VALUE_RULES and (refused := VALUE_RULES[profile.key][0](values)).any():
+        if (rule := RULES.get(profile.key)) and (refused := rule.refuses(values)).any():
             period = int(np.argmax(refused))
             place = f"{profile.key} is {values[period]:g} in {clock.describe([period])}"
-            faults.add(profile.row, f"{place}, but {VALUE_RULES[profile.key][1]}")
+            faults.add(profile.row, f"{place}, but {rule.text}")
         elif profile.key not in NO_LIMIT and np.isnan(values).any():
             faults.add(profile.row, f"{profile.key} has a null; only a limit may be null")
         else:
@@ -107,10 +106,10 @@ def _fields(table: ConsumerTable, clock: Clock, faults: Faults) -> tuple[Floats,
     profile_of = np.full(scalars.shape, -1, dtype=np.int32)
     profiles: list[Floats] = []
     for row, series in varying.items():
-        if series.keys() & _FROM_BASELINE:
-            trio = (series.get(key, baselines[key][row]) for key in _FROM_BASELINE)
+        if series.keys() & BASELINE_KEYS:
+            trio = (series.get(key, baselines[key][row]) for key in BASELINE_KEYS)
             series["utility_linear"], series["utility_quadratic"] = _utility(*trio)
-        for column, key in enumerate(_DEFAULTS):
+        for column, key in enumerate(_KERNEL_KEYS):
             if key in series:
                 profile_of[row, column] = len(profiles)
                 profiles.append(series[key])
