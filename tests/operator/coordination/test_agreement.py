@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from tests.support import central
 from tests.support.draws import compare, draw
 from tests.support.paper import by_subregion, plan
 
@@ -33,17 +34,45 @@ def test_a_hundred_identical_cars_share_two_almost_equal_cheap_hours(tmp_path, g
     assert result.rounds <= 10
 
 
-@settings(max_examples=25)
-@given(st.integers(0, 2**32))
-def test_wherever_algorithm_1_converges_it_agrees_with_newton(seed):
+def _coupling(scenario):
+    """The largest (L − 1)·α·Σ 1/u of any subregion and period. Below 1, each round of Algorithm 1 is a contraction."""
+    subregions = scenario["subregions"]
+    fleets = [central.rows_of(subregion, scenario) for subregion in subregions]
+    flexibility = max((rows.count @ (1 / rows.quadratic)).max() for rows in fleets)
+    return (len(subregions) - 1) * scenario["market"]["slope"] * flexibility
+
+
+def _draw_on_a_line(seed):
     scenario, grid = draw(seed)
     if grid:
         scenario["market"] = {"slope": 1e-5, "intercept": 0.1}
+    return scenario
+
+
+def _assert_agreement(papers, newtons):
+    np.testing.assert_allclose(by_subregion(papers, "demand_kw"), by_subregion(newtons, "demand_kw"), atol=1e-3)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32))
+def test_algorithm_1_converges_where_it_contracts_and_agrees_with_newton_wherever_it_converges(seed):
+    scenario = _draw_on_a_line(seed)
     papers, newtons = (plan(scenario, method=method, max_rounds=300) for method in ("algorithm1", "newton"))
-    assert papers.status in ("converged", "diverged")
+    assert papers.status in (["converged"] if _coupling(scenario) <= 0.8 else ["converged", "diverged"]), papers.reason
     assert newtons.imbalance_kw <= 1e-6
     if papers.status == "converged":
-        np.testing.assert_allclose(by_subregion(papers, "demand_kw"), by_subregion(newtons, "demand_kw"), atol=1e-3)
+        _assert_agreement(papers, newtons)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 2**32))
+def test_algorithm_1_reaches_newton_s_plan_on_a_line_near_the_bound_of_contraction(seed):
+    scenario = _draw_on_a_line(seed)
+    assume(coupling := _coupling(scenario))
+    scenario["market"]["slope"] *= 0.8 / coupling
+    papers = plan(scenario, method="algorithm1", max_rounds=300)
+    assert papers.status == "converged", papers.reason
+    _assert_agreement(papers, plan(scenario))
 
 
 def _day(per_hour):
