@@ -1,5 +1,6 @@
 """Who may call what, with which token, and over TLS."""
 
+import asyncio
 import os
 import secrets
 import subprocess
@@ -18,6 +19,7 @@ from vppcast import OperatorClient
 from vppcast.scenario.party_config import read_operator_file
 from vppcast_aggregator.app import create_aggregator
 from vppcast_core.errors import VppcastError
+from vppcast_core.hosting.auth import access
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.hosting.tokens import TokenFile
 from vppcast_dso.app import create_dso
@@ -118,6 +120,7 @@ def test_every_route_admits_its_own_callers_and_no_other(prepare, tmp_path):
         party, own = cluster.parties[name], tokens[name, "owner"]
         assert routes_of(cluster, name, tmp_path) == set(routes)
         wrong = ["Bearer", f"Bearer {secrets.token_urlsafe(32)}", f"Bearer {own[:-1]}", f"Basic {own}", b"Bearer \xff"]
+        wrong.append(f"Bearer {own}x")
         callers = {("nobody", value): {"authorization": value} for value in wrong} | {("nobody", "no token"): {}}
         callers |= {key: {"authorization": f"Bearer {token}"} for key, token in tokens.items()}
         for route, allowed in routes.items():
@@ -139,6 +142,28 @@ def test_every_route_admits_its_own_callers_and_no_other(prepare, tmp_path):
         assert not [key for key, token in tokens.items() if token[:-1] in seen]
 
 
+@pytest.mark.parametrize("rules", [{}, access("ownr")], ids=["no role", "a misspelt role"])
+def test_a_route_that_names_no_known_role_admits_nobody(tmp_path, rules):
+    settings = Settings(tmp_path)
+    app = create_dso(settings)
+    app.get("/forgotten", **rules)(lambda: "private")
+
+    async def status_codes():
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1") as client:
+            owner = {"authorization": f"Bearer {settings.owner_tokens().current()}"}
+            return [(await client.get("/forgotten", headers=headers)).status_code for headers in ({}, owner)]
+
+    assert asyncio.run(status_codes()) == [401, 401]
+
+
+def test_a_peer_s_address_with_a_password_is_refused_and_not_repeated(prepare):
+    operator = prepare(scenario()).operator
+    operator.config.write_text(operator.config.read_text().replace("http://", "http://user:sesame@", 1))
+    with pytest.raises(VppcastError, match="with no password in it") as refusal:
+        read_operator_file(operator.config)
+    assert "sesame" not in str(refusal.value)
+
+
 def test_token_files_and_the_database_are_for_the_party_s_user_alone(cluster):
     files = [file for party in cluster.parties.values() for file in party.data_dir.rglob("*") if file.is_file()]
     assert {".token", ".sqlite3"} <= {file.suffix for file in files}
@@ -157,6 +182,23 @@ def test_a_rotated_token_works_at_once_and_the_old_one_only_if_it_is_kept(cluste
     third = vppcast("token", "--data-dir", operator.data_dir, "--rotate")
     assert working(first, second, third) == [False, False, True]
     assert operator.http.get("/", headers=cookie).status_code == 401
+
+
+def test_a_kept_token_works_only_until_the_next_rotation(tmp_path):
+    file = TokenFile(tmp_path / "owner.token")
+    tokens = [file.rotate(keep_old=True) for _ in range(3)]
+    assert [file.accepts(token) for token in tokens] == [False, True, True]
+
+
+def test_a_rotation_leaves_the_token_file_to_those_who_could_read_it(tmp_path):
+    file = TokenFile(tmp_path / "link.token").ensure()
+    file.path.chmod(0o640)
+    if os.geteuid() == 0:
+        os.chown(file.path, 12345, 12345)
+    before = file.path.stat()
+    file.rotate()
+    after = file.path.stat()
+    assert (after.st_mode, after.st_uid, after.st_gid) == (before.st_mode, before.st_uid, before.st_gid)
 
 
 def test_a_link_token_can_be_rotated_in_the_middle_of_a_run(expected, cluster):

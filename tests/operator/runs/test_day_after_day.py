@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.cluster_scenario import LINE, NAMES, scenario
+from tests.support.proxy import Gate
 
 FIRST_DAY, PAST_DAYS = date(2026, 6, 1), 14
 FORECAST_KW = {name: np.random.default_rng(seed).uniform(40, 160, (20, 24)) for seed, name in enumerate(NAMES)}
@@ -91,3 +92,28 @@ def test_a_settlement_can_be_repeated_and_corrected_and_leaves_the_plan_alone(cl
         refusal = settle(cluster, plan["id"], **wrong)
         assert (refusal.status_code, words in refusal.text) == (422, True)
     assert cluster.result(plan["id"]) == corrected
+
+
+def test_settling_with_no_values_goes_back_to_the_run_s_own_output(cluster):
+    plan = cluster.run()
+    assert settle(cluster, plan["id"], north=5).json()["settlement"]["actual_kw"]["north"] == [5, 5, 5]
+    assert settle(cluster, plan["id"]).json()["settlement"] == {**plan["settlement"], "revision": 3}
+
+
+def test_a_bill_is_the_same_on_whichever_page_it_is_read(cluster):
+    path, north = f"/v1/runs/{cluster.run()['id']}/bills", cluster.aggregators["north"]
+    whole = north.get(path)
+    assert min(whole["prediction_fee"]) > 0
+    pages = [north.get(path, offset=row, limit=1) for row in range(whole["total"])]
+    for key in ("energy_kwh", "energy_charge", "prediction_fee"):
+        assert [value for page in pages for value in page[key]] == pytest.approx(whole[key]), key
+
+
+def test_a_run_cannot_be_settled_while_its_commit_is_on_the_way(cluster):
+    gate = cluster.proxies["north"].rule = Gate("commit")
+    run = cluster.begin()
+    gate.wait()
+    early = settle(cluster, run, north=5)
+    gate.open()
+    assert (early.status_code, "is running" in early.text) == (409, True)
+    assert cluster.delivered(run)["settlement"]["revision"] == 1

@@ -69,11 +69,13 @@ def test_every_message_again_and_in_another_order_changes_nothing(cluster, metho
 def test_a_message_that_contradicts_an_earlier_one_is_refused(cluster):
     run, north = cluster.run()["id"], cluster.aggregators["north"]
     before, ones = cluster.outcome(run), [1, 1, 1]
+    committed = next(item.message for item in cluster.proxies["north"].passages if item.operation == "commit")
     contradictions = [
         ("open", {"clock": {"periods": 4}}),
         ("predict", {"expected_kw": ones}),
         ("commit", {"round": before["rounds"] + 1, "intercept": ones}),
         ("commit", {"round": before["rounds"], "intercept": ones}),
+        ("commit", {"round": before["rounds"] + 1, "intercept": list(committed["intercept"])}),
     ]
     for operation, message in contradictions:
         answer = north.call("POST", f"/v1/link/{operation}", north.link.current(), json={"run": run, **message})

@@ -116,3 +116,28 @@ def test_a_pass_ends_with_its_lifetime(tmp_path):
     assert passes.token_for(secret) == tokens.current()
     now_s = 60
     assert passes.token_for(secret) is None
+
+
+@pytest.mark.parametrize("path", ["/sign-out", "/sign-in"])
+def test_a_copy_of_the_cookie_is_useless_after_signing_out_or_in_again(cluster, owner, path):
+    copy = {"cookie": "; ".join(f"{name}={value}" for name, value in owner.cookies.items())}
+    assert cluster.operator.http.get("/", headers=copy).status_code == 200
+    form = {"token": cluster.operator.owner.current()}
+    assert owner.post(path, data=form, headers={"origin": cluster.operator.url}).status_code == 303
+    assert cluster.operator.http.get("/", headers=copy).status_code == 401
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_the_cookie_is_secure_if_the_page_came_over_https(cluster, visitor, scheme):
+    origin = {"origin": f"{scheme}://127.0.0.1:{cluster.operator.port}"}
+    signed_in = visitor.post("/sign-in", data={"token": cluster.operator.owner.current()}, headers=origin)
+    assert ("Secure" in signed_in.headers["set-cookie"].split("; ")) == (scheme == "https")
+
+
+def test_a_link_s_code_is_no_cookie_and_a_cookie_is_no_code(cluster, owner):
+    ((name, cookie),) = owner.cookies.items()
+    code = cluster.operator.ask("POST", "/v1/sign-in-links")["path"].partition("#code=")[2]
+    owner.cookies.clear()
+    assert owner.get("/", headers={"cookie": f"{name}={code}"}).status_code == 401
+    assert owner.post("/sign-in", data={"code": cookie}).status_code == 401
+    assert owner.post("/sign-in", data={"code": code}).status_code == 303
