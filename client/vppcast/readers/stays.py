@@ -13,7 +13,7 @@ from vppcast.readers.time.stamps import Stamps, read_stamps
 from vppcast.readers.time.zone_columns import column_zone, with_row_zones
 from vppcast.readers.time.zones import DAY_S
 from vppcast_core.errors import InputError
-from vppcast_core.messages.consumers import Key
+from vppcast_core.messages.consumer_keys import Key
 from vppcast_core.values.base import Floats
 
 _LONGEST_LIKELY_STAY_S = 14 * DAY_S

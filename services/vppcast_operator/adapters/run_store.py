@@ -10,6 +10,7 @@ from vppcast_core.messages.run_result import Round, RunCurves, RunPage, RunResul
 from vppcast_core.storage.store import RecordType, Row, Store
 from vppcast_core.values.base import Model
 from vppcast_core.values.price_curve import PriceCurve
+from vppcast_operator.adapters.stored_inputs import StoredInputs
 from vppcast_operator.coordination.coordinator import Decision
 from vppcast_operator.forecasting.run_inputs import RunInputs
 
@@ -30,7 +31,7 @@ class Request(Model):
 
 
 SUMMARY = RecordType("run", RunSummary)
-INPUTS = RecordType("brief", RunInputs)
+INPUTS = RecordType("brief", StoredInputs)
 ROUND = RecordType("round", Round)
 CURVES = RecordType("curves", RunCurves)
 DECISION = RecordType("decision", Decision)
@@ -70,7 +71,10 @@ class RunStore:
     def accept(self, result: RunResult, inputs: RunInputs, key: str | None, body_digest: str) -> None:
         request = [REQUEST.row(key, Request(run=result.id, body_digest=body_digest))] if key else []
         self._store.write(
-            *_result_rows(result), INPUTS.row(result.id, inputs), UNFINISHED.row(result.id, Unfinished()), *request
+            *_result_rows(result),
+            INPUTS.row(result.id, StoredInputs.of(inputs)),
+            UNFINISHED.row(result.id, Unfinished()),
+            *request,
         )
 
     def unfinished(self) -> list[str]:
@@ -109,7 +113,7 @@ class RunStore:
         return self._store.get(RESULT, run) or _missing(run)
 
     def inputs(self, run: str) -> RunInputs:
-        return self._store.get(INPUTS, run) or _missing(run)
+        return (self._store.get(INPUTS, run) or _missing(run)).as_inputs()
 
     def decision(self, run: str) -> Decision | None:
         return self._store.get(DECISION, run)

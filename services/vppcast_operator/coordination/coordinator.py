@@ -17,7 +17,7 @@ from vppcast_operator.coordination.prediction_sales import PredictionSale, provi
 from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.rounds import Rounds
 from vppcast_operator.coordination.settlement import settle
-from vppcast_operator.forecasting.run_inputs import RunInputs, SubregionForecast
+from vppcast_operator.forecasting.run_inputs import RunInputs, SubregionInputs
 
 METHODS = {"newton": newton.coordinate, "algorithm1": algorithm1.coordinate}
 
@@ -38,7 +38,7 @@ class Decision(Model):
 class Coordinator:
     def __init__(self, run: str, inputs: RunInputs, links: Links, record: Callable[[Round], Awaitable[None]]) -> None:
         self._run, self._inputs = run, inputs
-        self._links = {outlook.name: links.aggregators[outlook.name] for outlook in inputs.outlooks}
+        self._links = {subregion.name: links.aggregators[subregion.name] for subregion in inputs.subregions}
         self.market = PriceCurves(run, inputs, links.dso)
         self.rounds = Rounds(run, inputs, self._links, record)
         self._preliminary_sales: dict[str, PredictionSale] = {}
@@ -46,11 +46,11 @@ class Coordinator:
     async def decide(self, accepted: RunResult) -> Decision:
         """Raises NoPlanError, PartyError or InputError if there is no plan."""
         await gather_by_name({"aggregators": self._open(), "market": self.market.open()})
-        for_sale = any(outlook.expected_kw is None for outlook in self._inputs.outlooks)
+        for_sale = any(subregion.buys_predictions for subregion in self._inputs.subregions)
         slope = await self._slope() if for_sale else None
         sales, agreement = await self._plan(slope, preliminary=False)
         result = await self._result(accepted, sales, agreement)
-        actual_kw = {item.name: item.actual_kw for item in self._inputs.outlooks if item.actual_kw is not None}
+        actual_kw = {item.name: item.actual_kw for item in self._inputs.subregions if item.actual_kw is not None}
         if len(actual_kw) == len(self._links):
             settlement = await settle(result, actual_kw, self.market)
             # The curves are kept for the report, which draws the settled point on them.
@@ -62,12 +62,12 @@ class Coordinator:
         inputs = self._inputs
         replies = await gather_by_name(
             {
-                outlook.name: self._links[outlook.name].send(
+                subregion.name: self._links[subregion.name].send(
                     protocol.OPEN,
-                    protocol.Open(run=self._run, clock=inputs.clock, fixed_demand_kw=outlook.fixed_demand_kw),
+                    protocol.Open(run=self._run, clock=inputs.clock, fixed_demand_kw=subregion.fixed_demand_kw),
                     inputs.spec.round_timeout_s,
                 )
-                for outlook in inputs.outlooks
+                for subregion in inputs.subregions
             }
         )
         if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
@@ -91,16 +91,16 @@ class Coordinator:
     async def _plan(self, slope: Floats | None, preliminary: bool) -> tuple[dict[str, PredictionSale], Agreement]:
         spec, rounds = self._inputs.spec, self.rounds
 
-        async def sell(outlook: SubregionForecast) -> PredictionSale:
-            name = outlook.name
+        async def sell(subregion: SubregionInputs) -> PredictionSale:
+            name = subregion.name
             if name not in rounds.held:
                 try:
-                    return await provide(self._run, spec, outlook, self._links[name], slope, preliminary)
+                    return await provide(self._run, spec, subregion, self._links[name], slope, preliminary)
                 except PartyError as error:
                     rounds.hold(name, error)
             return self._preliminary_sales[name]
 
-        sales = await gather_by_name({outlook.name: sell(outlook) for outlook in self._inputs.outlooks})
+        sales = await gather_by_name({subregion.name: sell(subregion) for subregion in self._inputs.subregions})
         if preliminary:
             self._preliminary_sales = sales
         rounds.begin(preliminary)
@@ -110,19 +110,19 @@ class Coordinator:
         return sales | early, agreement
 
     async def _result(self, accepted: RunResult, sales: dict[str, PredictionSale], agreement: Agreement) -> RunResult:
-        rounds, outlooks, hours = self.rounds, self._inputs.outlooks, self._inputs.clock.hours
+        rounds, given, hours = self.rounds, self._inputs.subregions, self._inputs.clock.hours
         total_kw = rounds.net_demands_kw.sum(axis=0)
         cleared = await self.market.clear(total_kw, agreement.prices, agreement.imbalance_kw)
         total_kw = total_kw + cleared.curtailed_kw
         subregions = {
-            outlook.name: SubregionResult(
+            subregion.name: SubregionResult(
                 precision=sale.precision.tolist(),
                 demand_kw=(net_kw + sale.expected_kw).tolist(),
                 expected_renewables_kw=sale.expected_kw.tolist(),
                 net_demand_kw=net_kw.tolist(),
-                history=outlook.history,
+                history=subregion.history,
             )
-            for outlook, sale, net_kw in zip(outlooks, sales.values(), rounds.net_demands_kw, strict=True)
+            for subregion, sale, net_kw in zip(given, sales.values(), rounds.net_demands_kw, strict=True)
         }
         silences = "; ".join(rounds.held.values())
         return accepted.model_copy(
@@ -131,7 +131,7 @@ class Coordinator:
                 "reason": f"The rest converged around a last reply: {silences}" if rounds.held else None,
                 "rounds": rounds.count - rounds.preliminary_count,
                 "preliminary_rounds": rounds.preliminary_count or None,
-                "simulated": any(item.drawn for item in outlooks) or any(sale.drawn for sale in sales.values()),
+                "simulated": any(item.actual_is_drawn for item in given) or any(sale.drawn for sale in sales.values()),
                 "price_per_kwh": cleared.price_per_kwh.tolist(),
                 "net_demand_kw": total_kw.tolist(),
                 "curtailed_kw": cleared.curtailed_kw.tolist(),

@@ -17,13 +17,13 @@ def real_output(
     if unknown := given.actual_kw.keys() - result.subregions.keys():
         raise InputError(f"actual_kw: the run has no subregion {min(unknown)}; it has {', '.join(result.subregions)}")
     actual_kw = {}
-    for outlook in inputs.outlooks:
-        name = outlook.name
+    for subregion in inputs.subregions:
+        name = subregion.name
         series = given.actual_kw.get(name)
         if series is None and given.actual_kw and result.settlement:
             series = result.settlement.actual_kw[name]
-        if series is None and outlook.actual_kw is not None:
-            series = outlook.actual_kw.tolist()
+        if series is None and subregion.actual_kw is not None:
+            series = subregion.actual_kw.tolist()
         if series is None and inputs.clock.start:
             series = measured(name)
         if series is None:

@@ -83,7 +83,7 @@ class ActiveRun:
     async def _decide(self, inputs: RunInputs, turn: asyncio.Semaphore, resumed: bool) -> Decision | RunResult:
         if resumed and await retry_storage(self._run_store.start_again, self.result.id) > _MOST_STARTS:
             return self._ending("failed", f"The operator stopped {_MOST_STARTS} times during this run; see its log.")
-        if gone := [outlook.name for outlook in inputs.outlooks if outlook.name not in self._links.aggregators]:
+        if gone := [subregion.name for subregion in inputs.subregions if subregion.name not in self._links.aggregators]:
             return self._ending("failed", f"The operator's configuration no longer has {', '.join(gone)}.")
         coordinator = Coordinator(self.result.id, inputs, self._links, self._record)
 

@@ -21,7 +21,8 @@ from vppcast_operator.adapters.run_store import RunStore, retry_storage
 from vppcast_operator.coordination.coordinator import Links
 from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.settlement import settle
-from vppcast_operator.forecasting.run_inputs import RunInputs, read_inputs
+from vppcast_operator.forecasting.reading import read_inputs
+from vppcast_operator.forecasting.run_inputs import RunInputs
 from vppcast_operator.runs.actuals import real_output
 from vppcast_operator.runs.delivery import DeliveryQueue
 from vppcast_operator.runs.lifecycle import ActiveRun
@@ -31,7 +32,10 @@ _LONGEST_POLL_S = 20
 
 
 class Operator:
-    """`endings` counts runs by status, and `rounds_played` their rounds, since the start."""
+    """Accepts runs, drives each to a result, and settles it.
+
+    `endings` counts runs by status, and `rounds_played` their rounds, since the start.
+    """
 
     def __init__(self, store: Store, links: Links, configured: RunSpec) -> None:
         self.run_store, self.histories = RunStore(store), HistoryStore(store)
@@ -124,7 +128,7 @@ class Operator:
             if decision is None or result.status == "running":
                 raise ConflictError(f"run {run} is {result.status}; only a converged or degraded run can be settled")
             inputs = await asyncio.to_thread(self.run_store.inputs, run)
-            actual_kw = await asyncio.to_thread(real_output, result, inputs, real, self._measured)
+            actual_kw = await asyncio.to_thread(real_output, result, inputs, real, self._measured())
             settled_kw = result.settlement.actual_kw if result.settlement else None
             if settled_kw != {name: kw.tolist() for name, kw in actual_kw.items()}:
                 settlement = await settle(result, actual_kw, PriceCurves(run, inputs, self.links.dso))
@@ -149,9 +153,11 @@ class Operator:
         if waiting := sum(not state.ready for state in await self.parties()):
             raise NotReadyError(f"waiting for {waiting} of the other parties; GET /v1/parties says which")
 
-    def _measured(self, name: str) -> TimeSeries | None:
-        subregions = merged(self.configured, RunSpec(), self.links.aggregators).subregions
-        return next((self.histories.of(item).actual for item in subregions if item.name == name), None)
+    def _measured(self) -> Callable[[str], TimeSeries | None]:
+        """Looks up a subregion's measured output by its name."""
+        spec = merged(self.configured, RunSpec(), self.links.aggregators)
+        subregions = {subregion.name: subregion for subregion in spec.subregions}
+        return lambda name: self.histories.of(subregions[name]).actual if name in subregions else None
 
     async def _write(self, write: Callable[..., None], *arguments: object) -> None:
         """A database that fails may have committed all the same, and then the work that it holds must still be done."""

@@ -7,7 +7,7 @@ from vppcast_core.errors import InputError
 from vppcast_core.messages.run_spec import Renewables, RunSpec, SubregionSpec
 from vppcast_core.values.base import Floats
 from vppcast_core.values.series import per_period
-from vppcast_operator.embedded import read_inputs
+from vppcast_operator.embedded import SharedForecast, read_inputs
 
 Basis = Literal["vppcast", "outside", "none", "complete"]
 LABELS: dict[Basis, str] = {
@@ -56,13 +56,15 @@ def predict(horizon: RunSpec) -> list[Predictions]:
     """The operator's own fit, which uses no measurement from after `planned_at`. It is made once for all four plans."""
     inputs = read_inputs(horizon)
     predictions = []
-    for subregion, outlook in zip(horizon.subregions, inputs.outlooks, strict=True):
+    for subregion, read in zip(horizon.subregions, inputs.subregions, strict=True):
+        forecast = read.forecast
+        assert isinstance(forecast, SharedForecast)
         history = subregion.renewables.history
         actual, outside = (history.actual, history.forecast) if history else (0.0, 0.0)
         given: dict[Basis, Floats | None] = {
-            "vppcast": outlook.expected_kw,
+            "vppcast": forecast.expected_kw,
             "outside": None if outside is None else per_period(outside, inputs.clock, subregion.name),
-            "none": outlook.mean_kw,
+            "none": forecast.mean_kw,
             "complete": per_period(actual, inputs.clock, subregion.name),
         }
         predictions.append(Predictions(subregion, {key: kw for key, kw in given.items() if kw is not None}))

@@ -56,15 +56,14 @@ class Trials:
         self._outcomes: dict[tuple[Point, Scheme], Outcome] = {}
         if not self._identical.variances().any():
             raise InputError("no subregion's output is uncertain, so there is nothing to draw; give variance_kw2")
-        for outlook, variance_kw2 in zip(self._identical.inputs.outlooks, self._identical.variances(), strict=True):
-            assert outlook.mean_kw is not None
-            if ((outlook.mean_kw <= 0) & (variance_kw2 > 0)).any():
+        for name, for_sale in self._identical.for_sale.items():
+            if ((for_sale.mean_kw <= 0) & (for_sale.variance_kw2 > 0)).any():
                 raise InputError(
-                    f"{outlook.name}: output is never negative, so it cannot be drawn with a variance where mean_kw "
+                    f"{name}: output is never negative, so it cannot be drawn with a variance where mean_kw "
                     "is not above 0; set variance_kw2 to 0 in those periods"
                 )
-            if (self._identical.fleets[outlook.name].stay != [0, self._identical.inputs.clock.periods]).any():
-                refuse(f"{outlook.name}: a consumer is away for part of the horizon")
+            if (self._identical.fleets[name].stay != [0, self._identical.inputs.clock.periods]).any():
+                refuse(f"{name}: a consumer is away for part of the horizon")
 
     def outcome(self, point: Point, scheme: Scheme) -> Outcome:
         if (point, scheme) not in self._outcomes:
@@ -94,16 +93,14 @@ class Trials:
             return finite[0] if len(set(finite)) == 1 else finite * repeats
 
         subregions = []
-        for outlook, variance_kw2 in zip(
-            identical.inputs.outlooks, point.variance_factor * identical.variances(), strict=True
-        ):
-            assert outlook.mean_kw is not None
-            fleet, generator = identical.fleets[outlook.name], generator_for(spec.seed, outlook.name, "trials")
+        for name, for_sale in identical.for_sale.items():
+            variance_kw2 = point.variance_factor * for_sale.variance_kw2
+            fleet, generator = identical.fleets[name], generator_for(spec.seed, name, "trials")
             renewables = {
-                "mean_kw": series(outlook.mean_kw),
+                "mean_kw": series(for_sale.mean_kw),
                 "variance_kw2": series(variance_kw2),
-                "precision": "optimal" if outlook.precision is None else series(outlook.precision),
-                "actual_kw": _draw_output(generator, outlook.mean_kw, variance_kw2, repeats),
+                "precision": "optimal" if for_sale.precision is None else series(for_sale.precision),
+                "actual_kw": _draw_output(generator, for_sale.mean_kw, variance_kw2, repeats),
             }
             consumer = {
                 "count": point.consumers,
@@ -113,9 +110,9 @@ class Trials:
                 "min_kw": series(fleet.limits_kw()[0].max(axis=0)),
                 "max_kw": series(fleet.limits_kw()[1].min(axis=0)),
             }
-            fixed_kw = series(identical.fixed_demand_kw[outlook.name])
+            fixed_kw = series(identical.fixed_demand_kw[name])
             subregions.append(
-                {"name": outlook.name, "renewables": renewables, "consumers": [consumer], "fixed_demand_kw": fixed_kw}
+                {"name": name, "renewables": renewables, "consumers": [consumer], "fixed_demand_kw": fixed_kw}
             )
         return Scenario.from_dict(
             {

@@ -12,7 +12,7 @@ from vppcast_core.errors import InputError
 from vppcast_core.values.base import Floats
 from vppcast_core.values.series import per_period
 from vppcast_dso.embedded import LineHorizon, Market
-from vppcast_operator.embedded import RunInputs, read_inputs
+from vppcast_operator.embedded import OneForEach, PredictionsForSale, RunInputs, SharedForecast, read_inputs
 
 
 def refuse(problem: str) -> NoReturn:
@@ -28,6 +28,7 @@ class IdenticalConsumers:
     """Assumption A1: `consumers` in each subregion, all with the same t and u."""
 
     inputs: RunInputs
+    for_sale: dict[str, PredictionsForSale]
     fleets: dict[str, FlexibleLoads]
     fixed_demand_kw: dict[str, Floats]
     consumers: int
@@ -45,11 +46,12 @@ class IdenticalConsumers:
             refuse("market: it is a grid")
         line = Market(scenario.market).on(clock, inputs.planned_at_s)
         assert isinstance(line, LineHorizon)
-        fleets, fixed_kw = {}, {}
-        for outlook in inputs.outlooks:
-            name, given = outlook.name, scenario.consumers[outlook.name]
-            if outlook.expected_kw is not None or outlook.predictions_kw is not None:
+        for_sale, fleets, fixed_kw = {}, {}, {}
+        for subregion in inputs.subregions:
+            name, forecast, given = subregion.name, subregion.forecast, scenario.consumers[subregion.name]
+            if isinstance(forecast, SharedForecast) or isinstance(forecast.predictions, OneForEach):
                 refuse(f"{name}: its predictions are a shared forecast, or are listed for its own consumers only")
+            for_sale[name] = forecast
             check_description(name, given.as_table())
             fleets[name], _ = build_fleet(name, given.as_table(), clock, given.impossible, given.outside_horizon)
             fixed_kw[name] = per_period(given.fixed_demand_kw, clock, f"{name}: fixed_demand_kw")
@@ -66,15 +68,14 @@ class IdenticalConsumers:
             if any((own != shared).any() for own, shared in zip(fleet.utility_terms(), terms, strict=True)):
                 refuse(f"{name}: its consumers' utility differs from the first consumer's")
         linear, quadratic = (np.broadcast_to(term[0], clock.periods) for term in terms)
-        return cls(inputs, fleets, fixed_kw, consumers, linear, quadratic, line.intercept, line.slope)
+        return cls(inputs, for_sale, fleets, fixed_kw, consumers, linear, quadratic, line.intercept, line.slope)
 
     @property
     def everyone(self) -> int:
         return self.consumers * len(self.fleets)
 
     def variances(self) -> Floats:
-        zeros = np.zeros(self.inputs.clock.periods)
-        return np.array([zeros if item.variance_kw2 is None else item.variance_kw2 for item in self.inputs.outlooks])
+        return np.array([item.variance_kw2 for item in self.for_sale.values()])
 
     def precisions(self, buyers: int) -> Floats:
         """A row for each subregion: the precision given, or the best for this many buyers."""
@@ -82,6 +83,6 @@ class IdenticalConsumers:
         return np.array(
             [
                 row if item.precision is None else item.precision
-                for item, row in zip(self.inputs.outlooks, best, strict=True)
+                for item, row in zip(self.for_sale.values(), best, strict=True)
             ]
         )

@@ -21,7 +21,7 @@ from vppcast_core.storage.store import Store
 from vppcast_core.values.base import Floats
 from vppcast_core.values.price_curve import PriceCurve
 from vppcast_dso.embedded import Dso
-from vppcast_operator.embedded import draw_predictions, generator_for, notices
+from vppcast_operator.embedded import SameForAll, draw_predictions, generator_for, notices
 
 
 def gap_variance(scenario: Scenario) -> dict[str, list[float]]:
@@ -58,6 +58,8 @@ class _Books:
 
 
 class Centralized:
+    """Plans a scenario by the paper's closed forms for the centralized scheme, with no rounds."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._identical = IdenticalConsumers.of(scenario)
         self._dso = Dso(Store.in_memory())
@@ -103,22 +105,22 @@ class Centralized:
         identical, inputs = self._identical, self._identical.inputs
         if identical.everyone * inputs.clock.periods > MAX_CELLS:
             refuse(f"The consumers times the periods are more than {MAX_CELLS:,}")
-        means_kw = np.array([outlook.mean_kw for outlook in inputs.outlooks])
+        means_kw = np.array([item.mean_kw for item in identical.for_sale.values()])
         intercept = identical.intercept + identical.slope * sum(identical.fixed_demand_kw.values())
         base_kw = formulas.base_demand(
             identical.linear, identical.quadratic, intercept, identical.slope, identical.everyone, means_kw.sum(axis=0)
         )
         demands_kw, expected_kw = np.tile(base_kw, (identical.everyone, 1)), means_kw.copy()
-        for row, (outlook, precision) in enumerate(zip(inputs.outlooks, precisions, strict=True)):
+        for row, (subregion, precision) in enumerate(zip(inputs.subregions, precisions, strict=True)):
             if not precision.any():
                 continue
-            if outlook.shared_prediction_kw is not None:
-                predictions_kw = outlook.shared_prediction_kw[None]
+            if isinstance(given := identical.for_sale[subregion.name].predictions, SameForAll):
+                predictions_kw = given.kw[None]
             else:
-                assert outlook.actual_kw is not None
-                generator = generator_for(inputs.spec.seed, outlook.name, "central predictions")
+                assert subregion.actual_kw is not None
+                generator = generator_for(inputs.spec.seed, subregion.name, "central predictions")
                 predictions_kw = draw_predictions(
-                    generator, identical.everyone, outlook.actual_kw, identical.variances()[row], precision
+                    generator, identical.everyone, subregion.actual_kw, identical.variances()[row], precision
                 )
             surprises_kw = np.where(precision > 0, predictions_kw - means_kw[row], 0.0)
             demands_kw += (
@@ -133,7 +135,7 @@ class Centralized:
         hours, zeros, now = inputs.clock.hours, [0.0] * inputs.clock.periods, datetime.now(UTC)
         net_kw = np.sum([subregion.net_demand_kw for subregion in subregions.values()], axis=0)
         prices = identical.intercept + identical.slope * net_kw
-        actual_kw = {item.name: item.actual_kw.tolist() for item in inputs.outlooks if item.actual_kw is not None}
+        actual_kw = {item.name: item.actual_kw.tolist() for item in inputs.subregions if item.actual_kw is not None}
         settlement = None
         if len(actual_kw) == len(subregions):
             real_kw = np.sum([np.subtract(subregions[name].demand_kw, kw) for name, kw in actual_kw.items()], axis=0)
@@ -147,6 +149,7 @@ class Centralized:
                 market_payment=float(real_prices @ real_kw) * hours,
                 revision=1,
             )
+        all_given = all(isinstance(item.predictions, SameForAll) for item in identical.for_sale.values())
         return Result(
             id="centralized",
             name=inputs.spec.name,
@@ -156,9 +159,8 @@ class Centralized:
             clock=inputs.clock,
             created_at=now,
             finished_at=now,
-            simulated=any(
-                item.drawn or (inputs.spec.simulate and item.shared_prediction_kw is None) for item in inputs.outlooks
-            ),
+            simulated=any(item.actual_is_drawn for item in inputs.subregions)
+            or (inputs.spec.simulate and not all_given),
             price_per_kwh=prices.tolist(),
             net_demand_kw=net_kw.tolist(),
             curtailed_kw=zeros,

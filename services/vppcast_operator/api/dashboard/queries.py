@@ -1,4 +1,4 @@
-"""Reads from the run_store what a page shows. It blocks, so routes call it in a thread."""
+"""Reads from the store what a page shows. It blocks, so routes call it in a thread."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from vppcast_core.messages.run_result import Round, RunResult
 from vppcast_core.reports.run.totals import Step
 from vppcast_core.reports.run.view import RunView, view_of
 from vppcast_operator.adapters.run_store import RunStore
-from vppcast_operator.forecasting.run_inputs import SubregionForecast
+from vppcast_operator.forecasting.run_inputs import SubregionInputs
 
 _ROUNDS_A_READ = 50
 # A page that is refreshed all the time must not cost more with every round.
@@ -35,16 +35,16 @@ def read_run(run_store: RunStore, result: RunResult) -> tuple[RunView, Round | N
 class Boundary:
     """One subregion's side of a run, with one of its `rounds`, if there was any."""
 
-    outlook: SubregionForecast
+    subregion: SubregionInputs
     subregions: int
     rounds: int
     round: Round | None
 
 
 def read_boundary(run_store: RunStore, result: RunResult, subregion: str, number: int | None) -> Boundary:
-    outlooks = {outlook.name: outlook for outlook in run_store.inputs(result.id).outlooks}
-    if subregion not in outlooks:
+    subregions = {item.name: item for item in run_store.inputs(result.id).subregions}
+    if subregion not in subregions:
         raise NotFoundError("this run has no such subregion")
     rounds = rounds_in(result)
     shown = run_store.rounds(result.id, min(number or rounds, rounds) - 1, 1) if rounds else []
-    return Boundary(outlooks[subregion], len(outlooks), rounds, next(iter(shown), None))
+    return Boundary(subregions[subregion], len(subregions), rounds, next(iter(shown), None))

@@ -1,0 +1,63 @@
+"""Turns a run's settings into its inputs, drawing real output and applying the scheme."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from vppcast_core.errors import InputError
+from vppcast_core.messages.run_spec import History, RunSpec, SubregionSpec
+from vppcast_core.values.base import Floats
+from vppcast_core.values.clock import Clock, in_zone
+from vppcast_core.values.series import per_period
+from vppcast_operator.forecasting.renewables import RenewablesReader, required
+from vppcast_operator.forecasting.run_inputs import Forecast, RunInputs, SharedForecast, SubregionInputs
+from vppcast_operator.forecasting.simulation import draw_output, generator_for
+
+HistoryOf = Callable[[SubregionSpec], History]
+
+
+def _given_history(subregion: SubregionSpec) -> History:
+    return subregion.renewables.history or History()
+
+
+def read_inputs(spec: RunSpec, history_of: HistoryOf = _given_history) -> RunInputs:
+    clock = spec.clock()
+    planned_at = in_zone(spec.planned_at, spec.timezone) if spec.planned_at else clock.start
+    if planned_at and (clock.start is None or planned_at > clock.start):
+        raise InputError("planned_at must be no later than the start of the horizon, which day or start sets")
+    planned_at_s = planned_at.timestamp() if planned_at else None
+    subregions = []
+    for subregion in spec.subregions:
+        try:
+            subregions.append(_read_subregion(subregion, spec, clock, planned_at_s, history_of))
+        except InputError as error:
+            raise InputError(f"{subregion.name}: {error}") from None
+    return RunInputs(spec.model_copy(update={"subregions": []}), clock, planned_at_s, subregions)
+
+
+def _read_subregion(
+    subregion: SubregionSpec, spec: RunSpec, clock: Clock, planned_at_s: float | None, history_of: HistoryOf
+) -> SubregionInputs:
+    fixed = subregion.fixed_demand_kw
+    fixed_demand_kw = None if fixed is None else per_period(fixed, clock, "fixed_demand_kw")
+    reader = RenewablesReader(subregion.renewables, spec, clock)
+    forecast, spread = reader.forecast(partial(history_of, subregion), planned_at_s)
+    actual_kw, is_drawn = reader.actual_kw, False
+    if spec.simulate and actual_kw is None and spread is not None:
+        generator = generator_for(spec.seed, subregion.name, "output")
+        actual_kw, is_drawn = draw_output(generator, spread.centre_kw, spread.variance_kw2), True
+    forecast = _under_scheme(forecast, spec.scheme, actual_kw)
+    return SubregionInputs(subregion.name, forecast, fixed_demand_kw, actual_kw, is_drawn)
+
+
+def _under_scheme(forecast: Forecast, scheme: str, actual_kw: Floats | None) -> Forecast:
+    """Complete information is a free and perfect forecast; no prediction is the mean."""
+    if scheme == "complete":
+        expected_kw, precision = required(actual_kw, "actual_kw", "the scheme complete"), 1.0
+    elif scheme == "none":
+        expected_kw, precision = required(forecast.mean_kw, "mean_kw", "the scheme none"), 0.0
+    else:
+        return forecast
+    history = forecast.history if isinstance(forecast, SharedForecast) else None
+    return SharedForecast(expected_kw, np.full(len(expected_kw), precision), forecast.mean_kw, history)

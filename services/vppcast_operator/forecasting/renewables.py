@@ -1,0 +1,136 @@
+"""Reads what a subregion's `renewables` give to plan on: a history, a forecast, or each consumer's own prediction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from vppcast_core.equilibrium.formulas import best_linear_estimate
+from vppcast_core.errors import InputError
+from vppcast_core.limits import MAX_CELLS
+from vppcast_core.messages.run_result import HistoryUse
+from vppcast_core.messages.run_spec import History, Renewables, RunSpec, predictions_form
+from vppcast_core.values.base import Floats
+from vppcast_core.values.clock import Clock
+from vppcast_core.values.series import Series, TimeSeries, per_period
+from vppcast_operator.forecasting.linear import estimate_output
+from vppcast_operator.forecasting.run_inputs import (
+    Forecast,
+    OneForEach,
+    Predictions,
+    PredictionsForSale,
+    SameForAll,
+    SharedForecast,
+    Simulated,
+)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How real output scatters, given what all consumers know beforehand. A simulation draws from it."""
+
+    centre_kw: Floats
+    variance_kw2: Floats
+
+
+class RenewablesReader:
+    """Puts one subregion's `renewables` on the clock, and refuses keys that are missing or contradict each other."""
+
+    def __init__(self, given: Renewables, spec: RunSpec, clock: Clock) -> None:
+        self._given, self._spec, self._clock = given, spec, clock
+        self._mean_kw = self._series(given.mean_kw, "mean_kw")
+        self._variance_kw2 = self._series(given.variance_kw2, "variance_kw2", 0)
+        self._precision = None if isinstance(given.precision, str) else self._series(given.precision, "precision", 0, 1)
+        self.actual_kw = self._series(given.actual_kw, "actual_kw")
+
+    def forecast(self, history: Callable[[], History], planned_at_s: float | None) -> tuple[Forecast, Spread | None]:
+        """What to plan on, and the spread of real output if a variance is known."""
+        given = self._given
+        if given.predictions_kw is not None and (given.forecast_kw is not None or given.history is not None):
+            raise InputError("renewables has predictions_kw and also forecast_kw or history; keep one kind")
+        if given.history is not None:
+            return self._from_history(history(), planned_at_s)
+        if given.forecast_kw is not None:
+            return self._from_forecast()
+        drawable = self._spec.simulate and given.mean_kw is not None
+        if given.predictions_kw is not None or drawable or self._needs_no_prediction():
+            return self._for_sale()
+        if (observed := history()).actual is not None:
+            return self._from_history(observed, planned_at_s)
+        raise InputError(
+            "renewables has nothing to plan on; give predictions_kw, forecast_kw or history, "
+            "or mean_kw and variance_kw2 with simulate: true. With no renewables, write forecast_kw: 0"
+        )
+
+    def _series(self, series: Series | None, key: str, low: float = -np.inf, high: float = np.inf) -> Floats | None:
+        return None if series is None else per_period(series, self._clock, f"renewables.{key}", low, high)
+
+    def _needs_no_prediction(self) -> bool:
+        buys_none = self._precision is not None and not self._precision.any()
+        return self._mean_kw is not None and (buys_none or self._spec.scheme in ("none", "complete"))
+
+    def _from_forecast(self) -> tuple[SharedForecast, Spread | None]:
+        if self._given.precision == "optimal":
+            raise InputError("renewables.precision cannot be optimal with forecast_kw; give a number, or leave it out")
+        expected_kw = per_period(self._given.forecast_kw, self._clock, "renewables.forecast_kw")
+        precision = np.ones(self._clock.periods) if self._precision is None else self._precision
+        if (precision < 1).any():
+            mean_kw = required(self._mean_kw, "mean_kw", "a forecast at a precision below 1")
+            expected_kw = best_linear_estimate(expected_kw, mean_kw, precision)
+        # A forecast taken as it is has no stated precision, so its variance is all error.
+        explained = 0.0 if self._precision is None else precision
+        spread = None if self._variance_kw2 is None else Spread(expected_kw, self._variance_kw2 * (1 - explained))
+        return SharedForecast(expected_kw, precision, self._mean_kw), spread
+
+    def _from_history(self, history: History, planned_at_s: float | None) -> tuple[SharedForecast, Spread]:
+        if planned_at_s is None:
+            raise InputError("renewables.history needs a dated horizon; set day or start")
+        if history.actual is None:
+            raise InputError("renewables.history has no real output; give history.actual, or send observations")
+        if self._precision is not None:
+            raise InputError("renewables.precision is measured from the history; leave it out")
+        outside = history.forecast
+        if (latest_kw := self._series(self._given.forecast_kw, "forecast_kw")) is not None:
+            if outside is None:
+                raise InputError("renewables.forecast_kw needs past forecasts to be judged by; give history.forecast")
+            edges_s = np.round(self._clock.edges_s())
+            outside = outside.overlaid(TimeSeries(start_s=edges_s[:-1], end_s=edges_s[1:], values=latest_kw))
+        estimate = estimate_output(history.actual, outside, self._clock, planned_at_s)
+        forecast = SharedForecast(
+            expected_kw=estimate.expected_kw,
+            precision=estimate.precision,
+            mean_kw=estimate.mean_kw if self._mean_kw is None else self._mean_kw,
+            history=HistoryUse(rows_used=estimate.rows_used, gaps_skipped=estimate.gaps_skipped),
+        )
+        return forecast, Spread(estimate.expected_kw, estimate.variance_kw2 * (1 - estimate.precision))
+
+    def _for_sale(self) -> tuple[PredictionsForSale, Spread | None]:
+        mean_kw, precision = required(self._mean_kw, "mean_kw", "own predictions"), self._precision
+        if not self._needs_no_prediction():
+            if precision is None or self._given.predictions_kw is None or self._spec.prediction_cost > 0:
+                required(self._variance_kw2, "variance_kw2", "choosing, pricing or drawing predictions")
+            if precision is not None and self._spec.prediction_cost > 0 and (precision == 1).any():
+                raise InputError("renewables.precision 1 would cost without limit; lower it, or set prediction_cost: 0")
+        spread = None if self._variance_kw2 is None else Spread(mean_kw, self._variance_kw2)
+        variance_kw2 = spread.variance_kw2 if spread else np.zeros_like(mean_kw)
+        return PredictionsForSale(mean_kw, variance_kw2, precision, self._predictions()), spread
+
+    def _predictions(self) -> Predictions:
+        if (given := self._given.predictions_kw) is None:
+            return Simulated()
+        # In a single period, several numbers can only be one for each consumer.
+        listed = isinstance(given, list) and (not given or self._clock.periods == 1 < len(given))
+        if predictions_form(given) == "<series>" and not listed:
+            return SameForAll(per_period(cast(Series, given), self._clock, "renewables.predictions_kw"))
+        each = cast(list[Series], given)
+        if len(each) * self._clock.periods > MAX_CELLS:
+            raise InputError(f"renewables.predictions_kw has more than {MAX_CELLS:,} values; split the subregion")
+        rows = [self._series(row, f"predictions_kw (item {number + 1})") for number, row in enumerate(each)]
+        return OneForEach(np.array(rows).reshape(-1, self._clock.periods))
+
+
+def required(values: Floats | None, key: str, purpose: str) -> Floats:
+    if values is None:
+        raise InputError(f"renewables.{key} is missing, and is needed for {purpose}; add it")
+    return values
