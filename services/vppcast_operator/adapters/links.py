@@ -3,7 +3,7 @@
 import asyncio
 import json
 import ssl
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import aclosing
 from dataclasses import dataclass
 from functools import cache
@@ -18,7 +18,16 @@ from vppcast_core.hosting.tls import trust_for
 from vppcast_core.hosting.tokens import TokenFile
 from vppcast_core.limits import MAX_REPLY_BYTES
 from vppcast_core.logs import log
-from vppcast_core.messages.protocol import RUN_HEADER, Handlers, Operation, Received, Sent
+from vppcast_core.messages.features import (
+    FEATURES_HEADER,
+    Features,
+    for_wire,
+    must_upgrade,
+    own_features,
+    own_header,
+    read_header,
+)
+from vppcast_core.messages.protocol import RUN_HEADER, Handlers, Open, Operation, Received, Sent
 from vppcast_core.values import encoding
 from vppcast_core.values.validation import validate
 from vppcast_operator.coordination.coordinator import Links
@@ -29,6 +38,7 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.02, 1.0
 # A rotation can fall between reading a token and its arrival.
 _MOST_REFUSALS = 3
 _DSO = "the DSO"
+_READY = "/v1/link/ready"
 
 
 def _aggregator_of(subregion: str) -> str:
@@ -44,6 +54,7 @@ class _Answer:
     status: int
     is_json: bool
     body: bytearray
+    features: Features
 
     @property
     def detail(self) -> str:
@@ -62,21 +73,56 @@ class HttpLink:
         # A pool for each party, since one pool slows down as its connections grow. No proxy sits between parties.
         # A client on top would only add cookies and redirects, and their time to each round.
         self._pool = httpx.AsyncHTTPTransport(verify=trust_for(url, ca_file), trust_env=False)
+        self._features: Features | None = None
 
     async def send(self, operation: Operation[Sent, Received], message: Sent, timeout_s: float) -> Received:
-        body, loop = encoding.pack(message), asyncio.get_running_loop()
+        message, needed = for_wire(message)
+        if operation.feature:
+            needed |= {operation.feature}
+        await self.require(needed, timeout_s)
+        body = encoding.pack(message)
+        answer = await self._insist(
+            operation.name, lambda: self._call("POST", operation.path, message.run, body), timeout_s
+        )
+        if needed and answer.status != 200:
+            # An older version may have taken the party's place since it last replied.
+            self._features = None
+            await self.require(needed, timeout_s)
+        return self._read(operation, message, answer)
+
+    async def features(self, timeout_s: float) -> Features:
+        return await self._ask_features(timeout_s) if self._features is None else self._features
+
+    async def require(self, needed: Features, timeout_s: float) -> None:
+        if needed <= (self._features or frozenset()):
+            return
+        # It may have upgraded since it last replied.
+        if lacking := needed - await self._ask_features(timeout_s):
+            raise PartyError(self.party, must_upgrade(lacking))
+
+    async def _ask_features(self, timeout_s: float) -> Features:
+        answer = await self._insist("ready", lambda: self._call("GET", _READY), timeout_s)
+        if answer.status != 200:
+            raise PartyError(self.party, f"refused 'ready': {answer.detail}")
+        return answer.features
+
+    async def _insist(self, name: str, call: Callable[[], Awaitable[_Answer]], timeout_s: float) -> _Answer:
+        """Repeats a call until the party accepts or refuses it."""
+        loop = asyncio.get_running_loop()
         deadline, pause_s = loop.time() + timeout_s, _FIRST_PAUSE_S
         patience_s = [share * timeout_s for share in _SHARES_OF_DEADLINE]
         trouble, refusals = "it was silent", 0
         while loop.time() < deadline:
             try:
                 async with asyncio.timeout_at(min(deadline, loop.time() + patience_s[0]) if patience_s else deadline):
-                    answer = await self._call("POST", operation.path, message.run, body)
+                    answer = await call()
                 refusals += answer.status == 401
                 passing = (408, 429, 401) if refusals < _MOST_REFUSALS else (408, 429)
                 if answer.status >= 500 or answer.status in passing:
                     raise _TryAgainError(answer.detail)
-                return self._read(operation, message, answer)
+                if answer.status == 200:
+                    self._features = answer.features
+                return answer
             except TimeoutError:
                 patience_s = patience_s[1:]
             except _TryAgainError as error:
@@ -86,14 +132,14 @@ class HttpLink:
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
         raise PartyError(
             self.party,
-            f"gave no answer to '{operation.name}' within {timeout_s:g} s ({trouble}). "
+            f"gave no answer to '{name}' within {timeout_s:g} s ({trouble}). "
             f"Check that it is running at {self._url}, or raise round_timeout_s.",
         )
 
     async def trouble(self) -> str | None:
         try:
             async with asyncio.timeout(2):
-                answer = await self._call("GET", "/v1/link/ready")
+                answer = await self._call("GET", _READY)
         except TimeoutError:
             return "it was silent"
         except (_TryAgainError, PartyError) as error:
@@ -112,6 +158,7 @@ class HttpLink:
             "accept": encoding.MEDIA_TYPE,
             "accept-encoding": "identity",
             RUN_HEADER: run,
+            FEATURES_HEADER: own_header(),
         }
         request = httpx.Request(method, self._address(path), content=body, headers=headers)
         try:
@@ -123,7 +170,8 @@ class HttpLink:
                     if len(received) > MAX_REPLY_BYTES:
                         raise PartyError(self.party, f"sent a reply that was rejected: over {MAX_REPLY_BYTES:,} bytes")
             is_json = response.headers.get("content-type", "").startswith("application/json")
-            return _Answer(response.status_code, is_json, received)
+            features = read_header(response.headers.get(FEATURES_HEADER, ""))
+            return _Answer(response.status_code, is_json, received, features)
         except (httpx.HTTPError, OSError) as error:
             if (refusal := _certificate_error(error)) is not None:
                 problem = f"has a certificate that was refused ({refusal.verify_message}). Check it, and --tls-ca."
@@ -161,12 +209,19 @@ class LocalLink:
 
     async def send(self, operation: Operation[Sent, Received], message: Sent, timeout_s: float) -> Received:
         await asyncio.sleep(0)
+        stated = message.stating(own_features()) if isinstance(message, Open) else message
         try:
-            return cast(Received, self._handlers[operation](message))
+            return cast(Received, self._handlers[operation](stated))
         except InputError as error:
             raise InputError(f"{self.party}: {error}") from None
         except VppcastError as error:
             raise PartyError(self.party, f"refused '{operation.name}': {error}") from None
+
+    async def features(self, timeout_s: float) -> Features:
+        return own_features()
+
+    async def require(self, needed: Features, timeout_s: float) -> None:
+        """The party is of this version."""
 
     async def trouble(self) -> str | None:
         return None

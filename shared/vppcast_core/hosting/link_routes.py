@@ -8,7 +8,8 @@ from fastapi import FastAPI, Request, Response
 
 from vppcast_core.hosting.auth import access
 from vppcast_core.hosting.bodies import encoded
-from vppcast_core.messages.protocol import Handlers, Message, Operation
+from vppcast_core.messages.features import FEATURES_HEADER, for_wire, read_header, require_of_operator
+from vppcast_core.messages.protocol import Handlers, Message, Open, Operation
 from vppcast_core.values.encoding import pack
 
 
@@ -19,17 +20,25 @@ def serve_link(app: FastAPI, handlers: Handlers) -> None:
 
 
 def _serve_operation(app: FastAPI, operation: Operation[Any, Any], answer: Callable[[Any], Message]) -> None:
-    answering: dict[str, tuple[Any, asyncio.Task[Any]]] = {}
+    answering: dict[str, tuple[Message, asyncio.Task[Message]]] = {}
 
     async def endpoint(request: Request, message: Any) -> Response:
+        understood = read_header(request.headers.get(FEATURES_HEADER, ""))
+        if isinstance(message, Open):
+            message = message.stating(understood)
+        reply, needed = for_wire(await answer_once(message))
+        require_of_operator(understood, *needed)
+        return encoded(request, reply)
+
+    async def answer_once(message: Message) -> Message:
         # The operator repeats a message whose answer is slow. Starting that work over would never end in time.
         earlier = answering.get(message.run)
         if earlier and pack(earlier[0]) == pack(message):
-            return encoded(request, await earlier[1])
+            return await earlier[1]
         work = asyncio.create_task(asyncio.to_thread(answer, message))
         entry = answering[message.run] = message, work
         try:
-            return encoded(request, await work)
+            return await work
         finally:
             if answering.get(message.run) is entry:
                 del answering[message.run]

@@ -16,6 +16,7 @@ from vppcast_core import errors
 from vppcast_core.hosting.auth import OPEN
 from vppcast_core.hosting.bodies import parsed
 from vppcast_core.logs import current_run, log
+from vppcast_core.messages.features import FEATURES_HEADER, own_header
 from vppcast_core.messages.protocol import RUN_HEADER, RUN_ID_PATTERN
 from vppcast_core.values.validation import explain
 
@@ -58,6 +59,8 @@ class GuardedRoute(APIRoute):
                 if not request.app.state.stopping:
                     raise
                 response = self._refusal(errors.NotReadyError("the party is stopping; send this again once it is back"))
+            if role == "link" and response.status_code != 401:
+                response.headers[FEATURES_HEADER] = own_header()
             seconds = time.perf_counter() - started
             request.app.state.metrics.observe(request.method, self.path, response.status_code, seconds)
             # The route's pattern is logged, never the URL, which may hold a name or a sign-in code.

@@ -1,17 +1,19 @@
 """Every message that crosses a link between parties. Nothing else does.
 
 The operator sends them all. Each names its run, and is safe to send twice or late.
+The first release refuses a field that it does not know, so every new field and operation belongs to a feature.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, Protocol, TypeVar
+from typing import Annotated, Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PrivateAttr
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_PERIODS
+from vppcast_core.messages.features import Features
 from vppcast_core.values.base import Floats, IntVector, Matrix, Model, Number, Vector
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve
@@ -48,6 +50,17 @@ class Open(Message):
 
     clock: Clock
     fixed_demand_kw: Vector | None = None
+    _features: Features = PrivateAttr(frozenset())
+
+    @property
+    def features(self) -> Features:
+        """What the operator understands. The link carries it beside the message."""
+        return self._features
+
+    def stating(self, features: Features) -> Self:
+        message = self.model_copy()
+        message._features = features
+        return message
 
 
 class Opened(Message):
@@ -165,6 +178,7 @@ class Operation(Generic[Sent, Received]):
     request: type[Sent]
     reply: type[Received]
     bulk: bool = False
+    feature: str | None = None
 
     @property
     def path(self) -> str:
@@ -190,7 +204,16 @@ class Link(Protocol):
     def party(self) -> str: ...
 
     async def send(self, operation: Operation[Sent, Received], message: Sent, timeout_s: float) -> Received:
-        """Raises PartyError if there is no usable reply in time, and InputError if the party finds the input bad."""
+        """Raises PartyError if there is no usable reply in time, and InputError if the party finds the input bad.
+
+        A message that needs a feature which the party lacks is not sent: the PartyError says that it must upgrade.
+        """
+
+    async def features(self, timeout_s: float) -> Features:
+        """What the party understood at its last reply. It is asked only if it has not replied to this process yet."""
+
+    async def require(self, needed: Features, timeout_s: float) -> None:
+        """Raises PartyError, which says that the party must upgrade, unless it understands all of these."""
 
     async def trouble(self) -> str | None:
         """Why the party is not ready, if it is not."""
