@@ -10,7 +10,7 @@ from vppcast_core.messages.run_result import Round, RunCurves, RunPage, RunResul
 from vppcast_core.storage.store import RecordType, Row, Store
 from vppcast_core.values.base import Model
 from vppcast_core.values.price_curve import PriceCurve
-from vppcast_operator.adapters.stored_inputs import StoredInputs
+from vppcast_operator.adapters.stored_inputs import INPUT_ABSENCES, StoredInputs
 from vppcast_operator.coordination.coordinator import Decision
 from vppcast_operator.forecasting.run_inputs import RunInputs
 
@@ -31,12 +31,12 @@ class Request(Model):
 
 
 SUMMARY = RecordType("run", RunSummary)
-INPUTS = RecordType("brief", StoredInputs)
+INPUTS = RecordType("brief", StoredInputs, INPUT_ABSENCES)
 ROUND = RecordType("round", Round)
 CURVES = RecordType("curves", RunCurves)
 DECISION = RecordType("decision", Decision)
 RESULT = RecordType("result", RunResult)
-UNFINISHED = RecordType("unfinished", Unfinished)
+UNFINISHED = RecordType("unfinished", Unfinished, {Unfinished: {"starts": 0}})
 REQUEST = RecordType("request", Request)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from vppcast_core.messages.run_result import HistoryUse
 from vppcast_core.messages.run_spec import RunSpec
+from vppcast_core.storage.record_body import Absences
 from vppcast_core.values.base import Matrix, Model, Vector
 from vppcast_core.values.clock import Clock
 from vppcast_operator.forecasting.run_inputs import (
@@ -92,3 +93,20 @@ class StoredInputs(Model):
 
     def as_inputs(self) -> RunInputs:
         return RunInputs(self.spec, self.clock, self.planned_at_s, [stored.as_inputs() for stored in self.outlooks])
+
+
+# What older records mean by a missing field. It is part of the format: add to it, and change nothing.
+INPUT_ABSENCES: Absences = {
+    StoredSubregion: {
+        "fixed_demand_kw": None,
+        "mean_kw": None,
+        "variance_kw2": None,
+        "precision": None,
+        "predictions_kw": None,
+        "shared_prediction_kw": None,
+        "expected_kw": None,
+        "actual_kw": None,
+        "drawn": False,
+        "history": None,
+    }
+}

@@ -6,7 +6,7 @@ import time
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, Self, TypeVar
 
 import sqlalchemy as sa
@@ -15,9 +15,11 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from vppcast_core.errors import InputError, NotReadyError
 from vppcast_core.logs import log
+from vppcast_core.storage.absences import ABSENCES
+from vppcast_core.storage.record_body import Absences, read_body, write_body
 from vppcast_core.storage.schema import connect, records, upgrade
 from vppcast_core.values.base import Model
-from vppcast_core.values.encoding import pack, unpack
+from vppcast_core.values.encoding import pack
 
 M = TypeVar("M", bound=BaseModel)
 Row = dict[str, Any]
@@ -26,16 +28,20 @@ _LOCK_NOT_AVAILABLE = "55P03"
 
 @dataclass(frozen=True)
 class RecordType(Generic[M]):
-    """A kind of record. Its name and its model's fields are part of the stored format."""
+    """A kind of record. Its name and its model's fields are part of the stored format.
+
+    `absences` says what older records mean by a missing field, for the models that the core's table cannot name.
+    """
 
     name: str
     model: type[M]
+    absences: Absences = field(default_factory=dict, compare=False)
 
     def row(self, key: str, value: M, part: int = 0) -> Row:
-        return {"kind": self.name, "key": key, "part": part, "created_s": time.time(), "body": pack(value)}
+        return {"kind": self.name, "key": key, "part": part, "created_s": time.time(), "body": write_body(value)}
 
     def read(self, body: bytes) -> M:
-        return self.model.model_validate(unpack(body))
+        return self.model.model_validate(read_body(body, self.model, {**ABSENCES, **self.absences}))
 
 
 class Pointer(Model):
@@ -52,6 +58,7 @@ _PARTS = (
 
 
 def digest(value: BaseModel) -> str:
+    """Identifies what a user gave, without the defaults. Digests are stored, so no version may change them."""
     return hashlib.sha256(pack(value)).hexdigest()
 
 

@@ -5,7 +5,9 @@ dimensions as little-endian 32-bit integers. Whole numbers in arrays travel as d
 """
 
 import struct
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 from typing import Any
 
 import msgpack
@@ -20,12 +22,16 @@ _VECTOR, _MATRIX = 1, 2
 _SHAPE = struct.Struct("<II")
 
 
-def _encode(value: Any) -> Any:
+def given_fields(value: BaseModel) -> dict[str, Any]:
+    return {key: item for key, item in value.__dict__.items() if key in value.model_fields_set}
+
+
+def _encode(fields_of: Callable[[BaseModel], dict[str, Any]], value: Any) -> Any:
     if isinstance(value, np.ndarray):
         data = value.astype("<f8", copy=False).tobytes()
         return msgpack.ExtType(*((_VECTOR, data) if value.ndim == 1 else (_MATRIX, _SHAPE.pack(*value.shape) + data)))
     if isinstance(value, BaseModel):
-        return {key: item for key, item in value.__dict__.items() if key in value.model_fields_set}
+        return fields_of(value)
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, np.generic):
@@ -41,9 +47,9 @@ def _decode(code: int, data: bytes) -> np.ndarray:
     raise ValueError(f"unknown extension type {code}")
 
 
-def pack(value: Any) -> bytes:
-    """Of a model, it keeps the fields that were set."""
-    packed: bytes = msgpack.packb(value, default=_encode, unicode_errors="replace")
+def pack(value: Any, fields_of: Callable[[BaseModel], dict[str, Any]] = given_fields) -> bytes:
+    """Of a model, it keeps the fields that were set, unless `fields_of` chooses others."""
+    packed: bytes = msgpack.packb(value, default=partial(_encode, fields_of), unicode_errors="replace")
     return packed
 
 
