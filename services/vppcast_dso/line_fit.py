@@ -33,9 +33,10 @@ def fit_line(price: TimeSeries, net_demand: TimeSeries, clock: Clock, planned_at
     start_s, row_s, prices, demand_kw = _pairs(_ended(price, planned_at_s), _ended(net_demand, planned_at_s))
     before = f"before {local_time(planned_at_s, clock.timezone)}"
     if len(prices) < LEAST_PAIRS:
+        noun = "row" if len(prices) == 1 else "rows"
         raise InputError(
             f"{price.source} and {net_demand.source} both have a value in {len(prices)} "
-            f"row{'s' * (len(prices) != 1)} {before}, and a line needs {LEAST_PAIRS}; "
+            f"{noun} {before}, and a line needs {LEAST_PAIRS}; "
             "add earlier rows, plan a later time, or give slope and intercept"
         )
     if not _moves(demand_kw - demand_kw.mean(), demand_kw):

@@ -50,7 +50,9 @@ def deploy(
         steps = "docker compose up -d"
     else:
         files = kubernetes_files(parts, image, namespace or "vppcast")
-        steps = "kubectl apply -k ." + f" && sh {UPLOAD_SCRIPT}" * (UPLOAD_SCRIPT in files)
+        steps = "kubectl apply -k ."
+        if UPLOAD_SCRIPT in files:
+            steps += f" && sh {UPLOAD_SCRIPT}"
     write_all(files, out, force)
     print(f"Wrote {len(parts.parties)} parties to {out}; they run the image {image}")
     if build is None:

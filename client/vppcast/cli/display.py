@@ -36,7 +36,7 @@ def show_round(record: Round) -> None:
         "" if record.error_kw is None else f"   {'imbalance' if newton else 'largest move'} {record.error_kw:.3g} kW"
     )
     what = "net demand" if len(record.net_demand_kw) == 1 else "mean net demand"
-    stage = "   (preliminary)" * record.preliminary
+    stage = "   (preliminary)" if record.preliminary else ""
     print(f"round {record.round:>3}   {what} {record.net_demand_kw.mean():>12,.2f} kW{error}{stage}", file=sys.stderr)
 
 
@@ -45,16 +45,19 @@ def show_result(result: Result) -> None:
     out, clock, settled = console(), result.clock, result.settlement
     how = f"in {result.rounds} rounds of {result.method}" if result.rounds else "in closed form"
     scheme = "" if result.scheme == "decentralized" else f", scheme {result.scheme}"
-    out.print(f"\n{result.name}: {result.status} {how}{scheme}{', on simulated output' * result.simulated}")
+    simulated = ", on simulated output" if result.simulated else ""
+    out.print(f"\n{result.name}: {result.status} {how}{scheme}{simulated}")
 
     unit, scale = ("kW", 1.0) if clock.periods == 1 else ("kWh", clock.hours)
     headings = ["Subregion", "Precision", f"Demand {unit}", f"Expected output {unit}", f"Net {unit}"]
+    if settled:
+        headings.append(f"Real output {unit}")
     rows = []
     for name, part in result.subregions.items():
         series = [part.demand_kw, part.expected_renewables_kw, part.net_demand_kw]
         series += [settled.actual_kw[name]] if settled else []
         rows.append([name, f"{np.mean(part.precision):.3f}", *(f"{sum(kw) * scale:,.1f}" for kw in series)])
-    out.print(table(headings + [f"Real output {unit}"] * bool(settled), rows))
+    out.print(table(headings, rows))
 
     if clock.periods > 1:
         out.print(_period_table(result))
@@ -94,4 +97,6 @@ def _period_table(result: Result) -> Table:
         for first in range(0, clock.periods, step)
     ]
     heading = f"From ({clock.timezone})" if clock.start else "Period"
-    return table([heading + f", means of {step}" * (step > 1), *columns], rows)
+    if step > 1:
+        heading += f", means of {step}"
+    return table([heading, *columns], rows)

@@ -40,7 +40,8 @@ def kubernetes_files(parts: Split, image: str, namespace: str = "vppcast") -> di
     if not re.fullmatch(r"[a-z]([a-z0-9-]{0,61}[a-z0-9])?", namespace):
         raise InputError(f"--namespace is {namespace}; use up to 63 lower-case letters, digits and inner hyphens")
     tokens = {_owner_secret(party): [_OWNER_TOKEN] for party in parts.parties}
-    tokens |= {link_name(peer): [LINK_TOKEN] + [OBSERVATIONS_TOKEN] * (peer.role != "dso") for peer in parts.peers}
+    for peer in parts.peers:
+        tokens[link_name(peer)] = [LINK_TOKEN] if peer.role == "dso" else [LINK_TOKEN, OBSERVATIONS_TOKEN]
     files = {"namespace.yaml": File(as_yaml(_COMMENT, _resource("v1", "Namespace", namespace)))}
     for name, keys in tokens.items():
         secret = _resource("v1", "Secret", name, stringData={key: secrets.token_urlsafe(32) for key in keys})

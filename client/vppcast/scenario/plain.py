@@ -7,8 +7,10 @@ from typing import Any
 
 def plain(value: Any) -> Any:
     """A copy in which numpy arrays and data frame columns are lists, and paths are text."""
-    for method in ("tolist", "to_list"):
-        value = getattr(value, method)() if hasattr(value, method) else value
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    elif hasattr(value, "to_list"):
+        value = value.to_list()
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

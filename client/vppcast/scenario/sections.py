@@ -105,7 +105,8 @@ class Reader:
         if isinstance(value, list):
             return [self._with_files(item, _place_of(item, key, place), key) for item in value]
         if isinstance(value, str) and key in (*QUANTITIES, "consumers") and _FILE_NAME.search(value):
-            raise InputError(f"{place}{': ' * bool(place)}{key} is a file's name; write it as {{file: {value}}}")
+            where = f"{place}: {key}" if place else key
+            raise InputError(f"{where} is a file's name; write it as {{file: {value}}}")
         if not isinstance(value, dict):
             return value
         if key not in QUANTITIES:

@@ -52,6 +52,12 @@ class _Walker:
     def __init__(self, path: Path, length: int) -> None:
         self._path, self._budget = path, length + _MOST_ALIASED_VALUES
         self._yaml = YAML(typ="safe", pure=True)
+        constructor = self._yaml.constructor
+        self._constructors = {
+            "int": constructor.construct_yaml_int,
+            "float": constructor.construct_yaml_float,
+            "bool": constructor.construct_yaml_bool,
+        }
         self._sizes: dict[tuple[int, int], int] = {}
 
     def read(self, text: str) -> Any:
@@ -92,10 +98,10 @@ class _Walker:
             return None
         if as_text or kind in ("str", "timestamp", "value"):
             return node.value
-        if kind not in ("int", "float", "bool"):
+        if kind not in self._constructors:
             raise self._fault(node, f"the tag {node.tag} is not supported; remove it")
         try:
-            return getattr(self._yaml.constructor, f"construct_yaml_{kind}")(node)
+            return self._constructors[kind](node)
         except (ValueError, LookupError):
             raise self._fault(node, f"{node.value[:40]!r} is not a number") from None
 

@@ -25,7 +25,7 @@ def money(value: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def moment(time: datetime, timezone: str) -> str:
@@ -49,8 +49,9 @@ def when(clock: Clock, period: int) -> str:
         return f"in period {period + 1}"
     start, first, last = (_local_start(clock, index) for index in (period, 0, clock.periods - 1))
     # When the clocks change, an hour may occur twice.
-    zone = f" {start:%Z}" * (first.utcoffset() != last.utcoffset())
-    return f"at {start:%H:%M}{zone}" + f" on {start.day} {start:%b}" * (first.date() != last.date())
+    zone = f" {start:%Z}" if first.utcoffset() != last.utcoffset() else ""
+    day = f" on {start.day} {start:%b}" if first.date() != last.date() else ""
+    return f"at {start:%H:%M}{zone}{day}"
 
 
 def _local_start(clock: Clock, period: int) -> datetime:

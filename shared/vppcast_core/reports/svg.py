@@ -6,7 +6,7 @@ Titles, the legend and the y axis's label are left to HTML, where long text wrap
 import io
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -95,33 +95,37 @@ def _plot(axes: Axes, trace: Trace, x: Floats, y: Floats, colour: str) -> None:
 def _scale(axes: Axes, panel: Panel, width: int, height: int) -> None:
     axes.set_xlabel(panel.x.label)
     axes.grid(axis="x" if panel.y.names else "y")
-    for name, axis, most_ticks in (("x", panel.x, max(4, width // 90)), ("y", panel.y, max(4, height // 55))):
-        ruler: Any = getattr(axes, f"{name}axis")
-        limit = getattr(axes, f"set_{name}lim")
-        low, high = ruler.get_data_interval()
-        if axis.names:
-            limit(len(axis.names) - 0.5, -0.5)
-            ruler.set_ticks(range(len(axis.names)), [_shortened(text) for text in axis.names])
-        elif axis.timezone:
-            _local_times(ruler, ZoneInfo(axis.timezone), most_ticks)
-        elif axis.log and 0 < low <= high:
-            getattr(axes, f"set_{name}scale")("log")
-            if high < 10 * low:
-                limit(low / 2.5, high * 2.5)  # Wide enough for two ticks.
-            ruler.set_major_locator(ticker.LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5), numticks=7))
-            ruler.set_minor_locator(ticker.NullLocator())
-            ruler.set_major_formatter(lambda value, _: _tick(value))
-        else:
-            if axis.zero and low <= high:
-                room = 0.05 * (max(high, 0) - min(low, 0))
-                limit(low - room if low < 0 else 0, high + room if high > 0 else (0 if low < 0 else 1))
-            elif low <= high and high - low <= 1e-6 * abs(high):
-                # Rounding errors would otherwise fill the panel.
-                room = 1 if axis.whole else 0.1 * abs(high) or 1
-                limit(low - room, high + room)
-            steps = [1, 2, 5, 10] if axis.whole else [1, 2, 2.5, 5, 10]
-            ruler.set_major_locator(ticker.MaxNLocator(most_ticks + 1, steps=steps, integer=axis.whole))
-            ruler.set_major_formatter(lambda value, _, span=high - low: _tick(value if abs(value) > 1e-9 * span else 0))
+    _scale_axis(panel.x, axes.xaxis, axes.set_xlim, axes.set_xscale, most_ticks=max(4, width // 90))
+    _scale_axis(panel.y, axes.yaxis, axes.set_ylim, axes.set_yscale, most_ticks=max(4, height // 55))
+
+
+def _scale_axis(
+    axis: Axis, ruler: Any, limit: Callable[[float, float], object], set_scale: Callable[[str], None], most_ticks: int
+) -> None:
+    low, high = ruler.get_data_interval()
+    if axis.names:
+        limit(len(axis.names) - 0.5, -0.5)
+        ruler.set_ticks(range(len(axis.names)), [_shortened(text) for text in axis.names])
+    elif axis.timezone:
+        _local_times(ruler, ZoneInfo(axis.timezone), most_ticks)
+    elif axis.log and 0 < low <= high:
+        set_scale("log")
+        if high < 10 * low:
+            limit(low / 2.5, high * 2.5)  # Wide enough for two ticks.
+        ruler.set_major_locator(ticker.LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5), numticks=7))
+        ruler.set_minor_locator(ticker.NullLocator())
+        ruler.set_major_formatter(lambda value, _: _tick(value))
+    else:
+        if axis.zero and low <= high:
+            room = 0.05 * (max(high, 0) - min(low, 0))
+            limit(low - room if low < 0 else 0, high + room if high > 0 else (0 if low < 0 else 1))
+        elif low <= high and high - low <= 1e-6 * abs(high):
+            # Rounding errors would otherwise fill the panel.
+            room = 1 if axis.whole else 0.1 * abs(high) or 1
+            limit(low - room, high + room)
+        steps = [1, 2, 5, 10] if axis.whole else [1, 2, 2.5, 5, 10]
+        ruler.set_major_locator(ticker.MaxNLocator(most_ticks + 1, steps=steps, integer=axis.whole))
+        ruler.set_major_formatter(lambda value, _: _tick(value if abs(value) > 1e-9 * (high - low) else 0))
 
 
 def _local_times(ruler: Any, zone: ZoneInfo, most_ticks: int) -> None:

@@ -98,4 +98,5 @@ class Clock(Model):
         labels = self.labels()
         names = [labels[period] for period in periods]
         more = f" and {len(names) - most} more" if len(names) > most else ""
-        return f"period{'s' * (len(names) > 1)} {', '.join(names[:most])}{more}"
+        noun = "periods" if len(names) > 1 else "period"
+        return f"{noun} {', '.join(names[:most])}{more}"

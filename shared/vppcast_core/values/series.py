@@ -127,9 +127,10 @@ def per_period(
             raise InputError(f"{place}: {error}") from None
     elif isinstance(series, list):
         if len(series) != clock.periods:
+            periods = "periods" if clock.periods > 1 else "period"
             raise InputError(
                 f"{place} has {len(series)} values, but the horizon has {clock.periods} "
-                f"period{'s' * (clock.periods > 1)}; give one number, or one a period, or change periods"
+                f"{periods}; give one number, or one a period, or change periods"
             )
         values = np.array(series, dtype=np.float64)
     else:

@@ -56,7 +56,8 @@ def _sentence(error: Mapping[str, Any], model: Any, data: Any, place: str) -> st
         if isinstance(value := error.get("input"), str | int | float | None) and len(repr(value)) < 60:
             text = f"is {'null' if value is None else repr(value)}, but {text}"
     where = ", ".join(filter(None, [place, *owners]))
-    return f"{where}{': ' * bool(where)}{key}{' ' * bool(key)}{text}"
+    problem = f"{key} {text}" if key else text
+    return f"{where}: {problem}" if where else problem
 
 
 def _locate(steps: list[Any], data: Any) -> tuple[list[str], str]:
@@ -76,7 +77,8 @@ def _locate(steps: list[Any], data: Any) -> tuple[list[str], str]:
         elif isinstance(step, int):
             key += f" (item {step + 1})"
         else:
-            key += f"{'.' * bool(key)}{str(step)[:200]}"
+            name = str(step)[:200]
+            key = f"{key}.{name}" if key else name
     return owners, key
 
 

@@ -44,7 +44,7 @@ def choose_days(scenario: Scenario, first: date | None, last: date | None) -> tu
         most_days = MOST_HORIZONS if _by_day(spec) else math.ceil(MOST_HORIZONS * (_length(spec) / _DAY))
         first = min(last, max(earliest, learnt_from + learning * _DAY, last - min(most_days - 1, 366) * _DAY))
     days = [first + count * _DAY for count in range((last - first).days + 1)]
-    return days, [f"The range was cut, as {covered}."] * is_cut
+    return days, [f"The range was cut, as {covered}."] if is_cut else []
 
 
 def horizons(spec: RunSpec, day: date) -> list[RunSpec]:

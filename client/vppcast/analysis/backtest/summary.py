@@ -20,7 +20,7 @@ class Table:
 
 
 def scope(backtest: Backtest) -> str:
-    skipped = f", and skipped {backtest.days_skipped:,}" * bool(backtest.days_skipped)
+    skipped = f", and skipped {backtest.days_skipped:,}" if backtest.days_skipped else ""
     span = f"from {backtest.first_day} to {backtest.last_day} ({backtest.timezone})"
     return f"Replayed {counted(backtest.days_replayed, 'day')} {span}{skipped}."
 
@@ -67,7 +67,8 @@ def _amount(difference: float, if_positive: str, if_negative: str) -> str:
 
 
 def _gain(score: Score, basis: Basis) -> str:
-    return "+" * (score.gain(basis) >= _NOTHING) + money(score.gain(basis))
+    gain = score.gain(basis)
+    return f"+{money(gain)}" if gain >= _NOTHING else money(gain)
 
 
 def tables(backtest: Backtest) -> list[Table]:

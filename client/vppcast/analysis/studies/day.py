@@ -133,7 +133,7 @@ def claims(numbers: pl.DataFrame) -> list[Claim]:
             "Decentralized predictions raise consumers' profit.",
             _is_positive(gains),
             f"Against no prediction, total profit over the horizon changes by {Mean.of(gains)}."
-            + f" It is higher in {(gains > 0).sum()} of {len(gains)} draws." * (len(gains) > 1),
+            + (f" It is higher in {(gains > 0).sum()} of {len(gains)} draws." if len(gains) > 1 else ""),
         ),
     ]
 

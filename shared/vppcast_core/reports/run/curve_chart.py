@@ -20,7 +20,7 @@ def curve_chart(plan: Plan, clock: Clock, curves: Sequence[PriceCurve]) -> Chart
     if amount(prices.min()) == amount(prices.max()):
         order, chosen = [0], {0: "One price throughout"}
     panels = [
-        _panel(plan, period, curves[period], f"{chosen[period]}, {when(clock, period)}" * (clock.periods > 1))
+        _panel(plan, period, curves[period], f"{chosen[period]}, {when(clock, period)}" if clock.periods > 1 else "")
         for period in sorted(chosen, key=order.index)
     ]
     text = "What the market asks at each net demand."

@@ -40,7 +40,7 @@ def by_subregion(plan: Plan, clock: Clock) -> list[Chart]:
     if clock.periods == 1:
         short = sum(part.demand_kw[0] > part.expected_kw[0] for part in plan.subregions)
         text = f"Demand is above expected renewables in {short:,} of {counted(len(plan.subregions), 'subregion')}."
-        some = f" The {len(parts)} with most demand are drawn." * (len(parts) < len(plan.subregions))
+        some = f" The {len(parts)} with most demand are drawn." if len(parts) < len(plan.subregions) else ""
         return [Chart(title, text + some, [_side_by_side(parts)])]
     if len(parts) == 1:
         return []

@@ -56,6 +56,6 @@ def _prices(trade: Trade, clock: Clock) -> str:
     prices = trade.price_per_kwh
     low, high = (amount(price) for price in (prices.min(), prices.max()))
     if low == high:
-        return f"The price is {low} per kWh{' throughout' * (clock.periods > 1)}."
+        return f"The price is {low} per kWh throughout." if clock.periods > 1 else f"The price is {low} per kWh."
     cheapest, dearest = (when(clock, int(period)) for period in (np.argmin(prices), np.argmax(prices)))
     return f"The price runs from {low} per kWh {cheapest} to {high} {dearest}."
