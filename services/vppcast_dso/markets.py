@@ -32,6 +32,8 @@ class Horizon(Protocol):
 
 
 class LineHorizon:
+    """A market whose price in each period is a straight line in net demand."""
+
     def __init__(self, intercept: Floats, slope: Floats) -> None:
         self.intercept, self.slope = intercept, slope
 
@@ -52,6 +54,8 @@ class LineHorizon:
 
 
 class GridHorizon:
+    """A market that clears on a grid, whose own load is scaled in each period."""
+
     def __init__(self, grid: "GridMarket", load_scale: Floats) -> None:
         self._grid, self._load_scale = grid, load_scale.tolist()
 
@@ -70,7 +74,7 @@ class GridHorizon:
 
 
 class Market:
-    """What the DSO's owner gave, checked as far as it can be without a clock."""
+    """A market as the DSO's owner gave it, checked as far as it can be without a clock."""
 
     def __init__(self, spec: MarketSpec) -> None:
         self._spec = spec

@@ -26,17 +26,21 @@ _REPLY_WITHIN_S = 1.0
 
 
 class MarketStored(Model):
+    """The reply to a new market, with what the DSO has to say of it."""
+
     notes: list[str] = Field(description="What the case holds that the clearing does not model.")
 
 
 class ClearingRequest(Model):
+    """An owner's request to clear one period at one net demand."""
+
     net_demand_kw: Number
     clock: Clock = Field(default_factory=Clock, description="Needed if the market changes from period to period.")
     period: Annotated[int, Field(strict=True, ge=1)] = 1
 
 
 class ClearingAround(Clearing):
-    """With the paper's α and β0: the segment of the price curve at this net demand, or just to its right."""
+    """A clearing, with the segment of the price curve at its net demand or just to the right: the paper's α and β0."""
 
     slope: float | None = None
     intercept: float | None = None
@@ -55,6 +59,8 @@ def _curve_around(horizon: Horizon, period: int, net_demand_kw: float, margin_kw
 
 
 class Dso:
+    """Holds the market, and answers with its price curves and clearings."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         self._specs = Versioned(store, MARKET, "the DSO has no market yet; PUT /v1/market")

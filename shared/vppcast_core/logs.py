@@ -12,6 +12,8 @@ log.addHandler(logging.NullHandler())
 
 
 class _JsonLines(logging.Formatter):
+    """Formats each log record as one line of JSON."""
+
     def __init__(self, party: str) -> None:
         super().__init__()
         self._party = party

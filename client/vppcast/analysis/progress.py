@@ -7,6 +7,8 @@ T = TypeVar("T")
 
 
 class Track(Protocol):
+    """A function that shows progress while some steps are worked through."""
+
     def __call__(self, steps: Sequence[T], label: str) -> Iterable[T]:
         """Yields the steps, and takes each as done when the next is asked for."""
 

@@ -14,6 +14,8 @@ STANDARD_ERRORS = 3
 
 @dataclass(frozen=True)
 class Mean:
+    """The mean of a sample, with its standard error."""
+
     value: float
     error: float
     """The standard error. One sample has none to show, so it is then infinite."""

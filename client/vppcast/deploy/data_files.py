@@ -37,7 +37,7 @@ _UNITS: dict[Quantity, str] = {
 
 @dataclass(frozen=True)
 class DataFile:
-    """`keys` are those that a file source needs beside `file`."""
+    """A data file's content, with the `keys` that a file source needs beside `file` to read it."""
 
     content: bytes
     suffix: str

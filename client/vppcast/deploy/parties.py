@@ -22,7 +22,7 @@ LINK_TOKEN, OBSERVATIONS_TOKEN = "link.token", "observations.token"
 
 @dataclass(frozen=True)
 class Party:
-    """`service` is its host name, and `files` its folder."""
+    """One party of a deployment. `service` is its host name, and `files` its folder."""
 
     role: Literal["operator", "dso", "aggregator"]
     service: str
@@ -35,7 +35,10 @@ class Party:
 
 @dataclass(frozen=True)
 class Split:
-    """`peers` are the DSO and then the aggregators. Each has one link, to the operator."""
+    """A scenario divided among its parties.
+
+    `peers` are the DSO and then the aggregators. Each has one link, to the operator.
+    """
 
     operator: Party
     peers: list[Party]

@@ -24,6 +24,8 @@ _MOST_LISTED = 20
 
 
 class Folder:
+    """Collects one party's data files while its configuration is being spelt out."""
+
     def __init__(self) -> None:
         self._files: dict[str, bytes] = {}
         self._names: dict[bytes, str] = {}

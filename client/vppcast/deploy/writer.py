@@ -18,7 +18,10 @@ _PLAIN = re.compile(r"(?!(y|n|yes|no|on|off)$)-*[a-z/][\w./-]*", re.ASCII | re.I
 
 @dataclass(frozen=True)
 class File:
-    """A `secret` is written once, for its owner alone. A `mounted` file is read by a container, as another user."""
+    """One file of a deployment, and who may read it.
+
+    A `secret` is written once, for its owner alone. A `mounted` file is read by a container, as another user.
+    """
 
     content: bytes
     secret: bool = False
@@ -26,6 +29,8 @@ class File:
 
 
 class _Representer(SafeRepresenter):
+    """Writes YAML without aliases, and chooses how text is quoted."""
+
     def ignore_aliases(self, data: Any) -> bool:
         return True
 

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class _Client:
+    """The base of the public clients: a connection that closes at the end of a `with` block."""
+
     def __init__(self, url: str, token: str, ca_file: str | PathLike[str] | None = None) -> None:
         """`token` is the owner's. `ca_file` is the private CA that signed the party's certificate, if one did."""
         self._connection = Connection(url, token, ca_file)

@@ -32,6 +32,8 @@ _KEEP_ALIVE = [(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)] + [
 
 
 class Connection:
+    """An owner's HTTP connection to one party, which turns its refusals into errors."""
+
     def __init__(self, url: str, token: str, ca_file: str | PathLike[str] | None = None) -> None:
         if not (token := token.strip()).isascii() or not token.isprintable() or not token:
             raise InputError("the token must be one line of plain characters; 'vppcast token' prints it")
@@ -89,7 +91,7 @@ def run_path(run: str, part: str) -> str:
 
 
 class RemoteAggregator:
-    """Gives the same `Statements` as an aggregator in this process does."""
+    """An aggregator reached over HTTP. It gives the same `Statements` as one in this process."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection

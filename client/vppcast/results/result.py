@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 class Welfare(Model):
-    """At real output if the run is settled, and otherwise at expected output. It needs everyone's data."""
+    """The total surplus and profit of a plan.
+
+    At real output if the run is settled, and otherwise at expected output. It needs everyone's data.
+    """
 
     total_surplus: float = Field(description="Definition 2; on a grid, utility less the cost of all generation.")
     total_profit: float = Field(description="Utility less the cost of demand and of predictions.")

@@ -11,6 +11,8 @@ OnRound = Callable[[Round], None]
 
 
 class Parties(Protocol):
+    """A scenario's parties, ready to plan, whether in this process or in their own."""
+
     @property
     def aggregators(self) -> Mapping[str, Statements]: ...
 

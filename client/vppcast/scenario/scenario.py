@@ -20,7 +20,10 @@ from vppcast_core.values.validation import validate
 
 @dataclass(frozen=True, repr=False)
 class Scenario:
-    """Make one with `load_scenario` or `Scenario.from_dict`. Its fields, each party's part, are internal."""
+    """A description of all parties at once, read and checked.
+
+    Make one with `load_scenario` or `Scenario.from_dict`. Its fields, each party's part, are internal.
+    """
 
     spec: RunSpec
     market: MarketSpec

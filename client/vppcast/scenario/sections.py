@@ -47,16 +47,18 @@ class _AggregatorKeys(Model):
 
 
 class _AnySubregion(SubregionSpec, _AggregatorKeys):
-    """Lets a misspelt key be matched against all that a scenario's subregion may have."""
+    """All the keys that a scenario's subregion may have, to match a misspelt key against."""
 
 
 class _AnyScenario(RunSpec):
+    """All the keys that a scenario may have, to match a misspelt key against."""
+
     market: MarketSpec
     subregions: list[_AnySubregion] = Field([])  # type: ignore[assignment]
 
 
 class Reader:
-    """Paths are relative to `folder`."""
+    """Reads a document's sections, and the files that they name, whose paths are relative to `folder`."""
 
     def __init__(self, document: dict[str, Any], folder: Path) -> None:
         self._folder = folder

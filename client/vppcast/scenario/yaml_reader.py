@@ -49,6 +49,8 @@ def _as_json(text: str) -> Any:
 
 
 class _Walker:
+    """Turns a YAML document's nodes into plain values, and names the line of any fault."""
+
     def __init__(self, path: Path, length: int) -> None:
         self._path, self._budget = path, length + _MOST_ALIASED_VALUES
         self._yaml = YAML(typ="safe", pure=True)

@@ -67,6 +67,8 @@ def locate(text: str, values: Mapping[str, Floats]) -> Cells:
 
 
 class _Parser:
+    """Evaluates one expression by recursive descent."""
+
     def __init__(self, text: str, values: Mapping[str, Floats]) -> None:
         self._tokens: list[str] = _TOKEN.findall(text)[::-1]
         self._values = values

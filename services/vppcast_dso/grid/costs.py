@@ -15,6 +15,8 @@ _PIECEWISE_LINEAR, _POLYNOMIAL = 1, 2
 
 
 class _Block(NamedTuple):
+    """A range of one generator's output, over which its price is a straight line."""
+
     min_mw: float
     max_mw: float
     price_per_mwh: float

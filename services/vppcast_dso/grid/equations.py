@@ -12,7 +12,9 @@ class BreakdownError(Exception):
 
 
 class Equations:
-    """With `A` the rows of the binding readings and `y` their multipliers:
+    """The linear equations that the optimum satisfies for one set of binding limits.
+
+    With `A` the rows of the binding readings and `y` their multipliers:
 
         price + price_slope·g = Aᵀ·y    for each block that is free to move
         A·g = held                      for each binding reading

@@ -11,6 +11,8 @@ from vppcast_core.values.base import Floats, Ints
 
 @dataclass(frozen=True)
 class Buses:
+    """The buses in service, as columns."""
+
     number: Ints
     load_mw: Floats
     shunt_mw: Floats
@@ -22,6 +24,8 @@ class Buses:
 
 @dataclass(frozen=True)
 class Generators:
+    """The generators in service, as columns."""
+
     # Rows are the file's, counted from 1; `bus` is a position in `Buses`.
     row: Ints
     bus: Ints
@@ -44,7 +48,9 @@ class Offers:
 
 @dataclass(frozen=True)
 class Branches:
-    """The flow obeys `radians_per_mw·flow = angle_from − angle_to − shift`.
+    """The branches in service, as columns.
+
+    The flow obeys `radians_per_mw·flow = angle_from − angle_to − shift`.
 
     `min_mw` and `max_mw` combine the rating with the limits on the angle; where there is none, they are infinite.
     """
@@ -61,6 +67,8 @@ class Branches:
 
 @dataclass(frozen=True)
 class Grid:
+    """The parts of a case that the DC optimal power flow needs."""
+
     name: str
     buses: Buses
     generators: Generators

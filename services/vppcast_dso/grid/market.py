@@ -33,7 +33,9 @@ _TRACE_BYTES_PER_BLOCK = 400
 
 
 class GridMarket:
-    """cvxpy clears the market once. The limits that bind there give the exact optimum, and the start for the next.
+    """Clears a grid's market for a net demand at the VPP's bus, and traces its price curve.
+
+    cvxpy clears the market once. The limits that bind there give the exact optimum, and the start for the next.
 
     Calls from several threads take turns.
     """

@@ -23,7 +23,9 @@ class Limits(NamedTuple):
 
 
 class Program:
-    """Minimise `Σ price·g + price_slope·g²/2` over the blocks' outputs `g`, with every *quantity* within its limits.
+    """The clearing as a quadratic program.
+
+    Minimise `Σ price·g + price_slope·g²/2` over the blocks' outputs `g`, with every *quantity* within its limits.
 
     The quantities are the outputs, followed by their effect on each of the network's readings. Load only moves the
     limits. A reading's row of coefficients is worked out when it first binds; most never do.

@@ -28,6 +28,8 @@ def _known_rows(series: TimeSeries | None) -> int:
 
 
 class HistoryStore:
+    """Keeps the observations sent for each subregion, and lays them over its configured history."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         self._adding = threading.Lock()

@@ -11,6 +11,8 @@ from vppcast_operator.runs.service import Operator
 
 
 class RunMetrics(Collector):
+    """Reports the operator's counts of runs and rounds to Prometheus."""
+
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
 

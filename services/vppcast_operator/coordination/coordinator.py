@@ -24,18 +24,25 @@ METHODS = {"newton": newton.coordinate, "algorithm1": algorithm1.coordinate}
 
 @dataclass(frozen=True)
 class Links:
+    """The operator's links to the DSO and to each subregion's aggregator."""
+
     dso: Link
     aggregators: Mapping[str, Link]
 
 
 class Decision(Model):
-    """Stored before any aggregator hears of it, so that all of them commit to the same plan, whatever fails."""
+    """A run's result, with the signal that each aggregator is to commit to.
+
+    It is stored before any aggregator hears of it, so that all of them commit to the same plan, whatever fails.
+    """
 
     result: RunResult
     commits: dict[str, Signal]
 
 
 class Coordinator:
+    """Takes one run from opening, through the sale of predictions and the rounds, to a decision."""
+
     def __init__(self, run: str, inputs: RunInputs, links: Links, record: Callable[[Round], Awaitable[None]]) -> None:
         self._run, self._inputs = run, inputs
         self._links = {subregion.name: links.aggregators[subregion.name] for subregion in inputs.subregions}

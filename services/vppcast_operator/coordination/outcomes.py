@@ -12,7 +12,7 @@ from vppcast_core.values.clock import Clock
 
 @dataclass(frozen=True)
 class Agreement:
-    """The last round's replies stand, at these prices."""
+    """An equilibrium: the last round's replies stand, at these prices."""
 
     prices: Floats
     imbalance_kw: float
@@ -27,6 +27,8 @@ class NoPlanError(VppcastError):
 
 
 class UnplannableError(NoPlanError):
+    """Some consumers cannot meet their own constraints. `consumers` counts them by subregion."""
+
     def __init__(self, consumers: dict[str, int]) -> None:
         counts = ", ".join(f"{count:,} in {name}" for name, count in consumers.items())
         super().__init__(

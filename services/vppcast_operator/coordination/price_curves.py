@@ -14,6 +14,8 @@ _MARGIN_SHARE, _MARGIN_KW = 0.05, 1.0
 
 
 class PriceCurves:
+    """Each period's price curve in one run, fetched from the DSO as far as it is needed."""
+
     def __init__(self, run: str, inputs: RunInputs, dso: protocol.Link) -> None:
         self._run, self._inputs, self._dso = run, inputs, dso
         self.curves: list[PriceCurve] = []

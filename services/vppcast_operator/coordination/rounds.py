@@ -16,7 +16,10 @@ from vppcast_operator.forecasting.run_inputs import RunInputs
 
 
 class Rounds:
-    """`signals` and `replies` are each subregion's last answered exchange. `held` says why some are silent."""
+    """Plays one run's rounds: sends the signals, checks the replies and records both.
+
+    `signals` and `replies` are each subregion's last answered exchange. `held` says why some are silent.
+    """
 
     def __init__(
         self, run: str, inputs: RunInputs, links: Mapping[str, Link], record: Callable[[Round], Awaitable[None]]

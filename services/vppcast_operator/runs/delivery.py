@@ -44,7 +44,7 @@ async def deliver(
 
 
 class DeliveryQueue:
-    """Delivers for runs that have ended, and stores who is left."""
+    """Delivers the commits and settlements of runs that have ended, and stores who has yet to get them."""
 
     def __init__(self, run_store: RunStore, links: Mapping[str, protocol.Link], tasks: TaskSet) -> None:
         self._run_store, self._links, self._tasks = run_store, links, tasks

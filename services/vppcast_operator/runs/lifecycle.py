@@ -21,7 +21,10 @@ _MOST_STARTS = 10
 
 
 class ActiveRun:
-    """`result` is the latest: its status is running until `run` has stored another."""
+    """A run that is waiting for its turn or going on.
+
+    `result` is the latest: its status is running until `run` has stored another.
+    """
 
     def __init__(self, accepted: RunResult, run_store: RunStore, links: Links) -> None:
         self.result, self._run_store, self._links = accepted, run_store, links

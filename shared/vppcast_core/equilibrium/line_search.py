@@ -18,6 +18,8 @@ _MOST_TRIALS = 40
 
 
 class _Sample(NamedTuple):
+    """What demand showed at one share of the step."""
+
     share: float
     fall: float
     curvature: float
@@ -25,7 +27,10 @@ class _Sample(NamedTuple):
 
 
 class LineSearch:
-    """With `may_overshoot` it saves rounds by accepting a point just past the minimum, which proves no descent."""
+    """A search along one Newton step for how much of it to take.
+
+    With `may_overshoot` it saves rounds by accepting a point just past the minimum, which proves no descent.
+    """
 
     def __init__(self, supply: Supply, start: Floats, demand: Response, end: Floats, may_overshoot: bool) -> None:
         self._supply, self._start, self._end, self._start_kw = supply, start, end, demand.demand_kw

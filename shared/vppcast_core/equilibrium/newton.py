@@ -20,7 +20,9 @@ _SUSPECT_PRICE = 1e3
 
 
 class Newton:
-    """Ask for the demand at `prices`, pass it to `observe`, and repeat until that returns True.
+    """A search for the prices at which demand meets supply, by Newton's method.
+
+    Ask for the demand at `prices`, pass it to `observe`, and repeat until that returns True.
 
     It starts from one price for all periods. No consumer then prefers any period, so few sit at a limit, and the
     first sensitivity is about the largest: the steps that follow tend to fall short, which is the safe side.

@@ -10,7 +10,10 @@ from vppcast_core.values.base import Floats
 
 @dataclass(frozen=True)
 class Response:
-    """`sensitivity` is −d(demand)/d(price): periods by periods, or just its diagonal if no period affects another."""
+    """Demand at some prices, with its sensitivity to them.
+
+    `sensitivity` is −d(demand)/d(price): periods by periods, or just its diagonal if no period affects another.
+    """
 
     demand_kw: Floats
     sensitivity: Floats

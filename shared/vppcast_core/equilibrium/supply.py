@@ -15,7 +15,9 @@ SCARCITY_PRICE = 1e6
 
 @dataclass(frozen=True)
 class Supply:
-    """Row t holds period t's corners, the last repeated to fill the row.
+    """The price curves of all periods, as one table of corners.
+
+    Row t holds period t's corners, the last repeated to fill the row.
 
     Segment k runs from corner k − 1 to corner k; the first and the last run on for ever, at `outer_slopes`.
     A grid's ends are walls: at `most_kw` the price climbs to SCARCITY_PRICE, and at `least_kw`, once all

@@ -14,6 +14,8 @@ Check = Callable[[Request], bool]
 
 
 class Problem(Model):
+    """The body of an answer that refuses a request."""
+
     detail: str
 
 

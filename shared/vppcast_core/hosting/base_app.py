@@ -32,7 +32,10 @@ _DAY_S = 86_400
 
 
 class Metrics:
-    """No label ever holds a consumer, and no value a power or a price."""
+    """The Prometheus metrics that every party keeps of its requests and its process.
+
+    No label ever holds a consumer, and no value a power or a price.
+    """
 
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
@@ -129,6 +132,8 @@ def announce_stop(app: FastAPI) -> None:
 
 
 class _Service(FastAPI):
+    """An app whose OpenAPI document declares its bearer tokens."""
+
     def openapi(self) -> dict[str, Any]:
         document = super().openapi()
         document["components"]["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}

@@ -22,14 +22,20 @@ def _web_address(url: str) -> str:
 
 
 class Peer(Model):
+    """Where the operator reaches another party, and with which token."""
+
     url: Annotated[str, AfterValidator(_web_address)]
     token_file: Path = Field(description="Holds the link token that this party made.")
 
 
 class AggregatorPeer(Peer):
+    """An aggregator as a peer, which may also send observations back."""
+
     observations_token_file: Path | None = Field(None, description="The operator makes it, for this subregion.")
 
 
 class Peers(Model):
+    """All the parties that the operator has links to."""
+
     dso: Peer
     aggregators: dict[SubregionName, AggregatorPeer] = Field(min_length=1, max_length=MAX_SUBREGIONS)

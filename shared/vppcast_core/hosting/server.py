@@ -16,6 +16,8 @@ from vppcast_core.hosting.open_files import allow_many_open_files
 
 
 class _Server(uvicorn.Server):
+    """A uvicorn server that tells its app of a stop before it waits for open requests."""
+
     def __init__(self, config: uvicorn.Config, app: FastAPI) -> None:
         super().__init__(config)
         self._app = app

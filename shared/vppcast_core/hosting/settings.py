@@ -12,6 +12,8 @@ from vppcast_core.storage.store import Store
 
 @dataclass(frozen=True)
 class Settings:
+    """Where one party keeps its data and its tokens, and how long it keeps runs."""
+
     data_dir: Path
     database_url: str | None = None
     owner_token_file: Path | None = None

@@ -20,6 +20,8 @@ _SHORTEST = 16
 
 @dataclass(frozen=True)
 class TokenFile:
+    """A file of bearer tokens, read anew at each use. All are accepted, and the first is the current one."""
+
     path: Path
 
     def tokens(self) -> list[str]:

@@ -9,6 +9,8 @@ from vppcast_core.values.series import Series, TimeSeries
 
 
 class MarketHistory(Model):
+    """Past prices and net demands, to which a line is fitted."""
+
     price: TimeSeries
     net_demand: TimeSeries
 

@@ -54,6 +54,8 @@ class Observations(Model):
 
 
 class Observed(Model):
+    """The reply to observations: how much of a subregion's history has been sent."""
+
     actual_rows: int = Field(description="Rows of real output that the operator has now been sent, in all.")
     forecast_rows: int
 

@@ -14,11 +14,15 @@ Status = Literal["running", "converged", "degraded", "diverged", "infeasible", "
 
 
 class HistoryUse(Model):
+    """How much of a subregion's history its prediction rests on."""
+
     rows_used: int
     gaps_skipped: int
 
 
 class SubregionResult(Model):
+    """One subregion's totals in a plan, with one number a period."""
+
     precision: list[float]
     demand_kw: list[float]
     expected_renewables_kw: list[float]
@@ -27,6 +31,8 @@ class SubregionResult(Model):
 
 
 class Settlement(Model):
+    """A plan cleared again at real output."""
+
     price_per_kwh: list[float]
     net_demand_kw: list[float]
     curtailed_kw: list[float]
@@ -37,6 +43,8 @@ class Settlement(Model):
 
 
 class RunSummary(Model):
+    """As much of a run as a list of runs shows."""
+
     id: str
     name: str
     status: Status
@@ -49,7 +57,10 @@ class RunSummary(Model):
 
 
 class RunResult(RunSummary):
-    """Every list has one number a period. The plan's fields are there if the status is converged or degraded."""
+    """A run's state, and its plan and settlement once it has them.
+
+    Every list has one number a period. The plan's fields are there if the status is converged or degraded.
+    """
 
     scheme: Scheme = "decentralized"
     simulated: bool = False
@@ -80,6 +91,8 @@ class Exchange(Model):
 
 
 class Round(Model):
+    """One exchange of signals and replies with all subregions."""
+
     round: int = Field(description="Counted from 1, preliminary rounds included.")
     preliminary: bool = False
     error_kw: float | None = Field(description="The imbalance under newton; the largest move under algorithm1.")
@@ -88,11 +101,15 @@ class Round(Model):
 
 
 class RoundPage(Model):
+    """Some of a run's rounds, and whether more may follow."""
+
     items: list[Round]
     more: bool = Field(description="There are further rounds, or the run may yet add some.")
 
 
 class RunPage(Model):
+    """Some runs, newest first, and where the next page starts."""
+
     items: list[RunSummary]
     next: int | None = Field(None, description="Pass it as `before` for the next page.")
 
@@ -104,10 +121,14 @@ class RunCurves(Model):
 
 
 class PartyState(Model):
+    """Whether another party is ready, and if not, why."""
+
     party: str
     ready: bool
     problem: str | None = None
 
 
 class Pruned(Model):
+    """The reply to pruning: how many runs were removed."""
+
     runs: int

@@ -46,6 +46,8 @@ class History(Model):
 
 
 class Renewables(Model):
+    """What is known of a subregion's renewable output: something to plan on, and perhaps the real output."""
+
     mean_kw: Series | None = None
     variance_kw2: Series | None = None
     precision: Precision | None = None
@@ -56,6 +58,8 @@ class Renewables(Model):
 
 
 class SubregionSpec(Model):
+    """The operator's part of a subregion, which has nothing of its consumers."""
+
     name: SubregionName
     renewables: Renewables = Field(default_factory=Renewables)
     fixed_demand_kw: Series | None = Field(None, description="For this run, in place of the aggregator's own.")

@@ -33,12 +33,17 @@ class RowPage(Model):
 
 
 class SchedulePage(RowPage):
+    """Some consumers' planned demand in each period."""
+
     clock: Clock
     demand_kw: Matrix
 
 
 class BillPage(RowPage):
-    """The last two fields are for the whole subregion, and the same on every page."""
+    """Some consumers' bills.
+
+    The last two fields are for the whole subregion, and the same on every page.
+    """
 
     energy_kwh: Vector
     energy_charge: Vector
@@ -64,10 +69,14 @@ class RunReport(Model):
 
 
 class OpenedRun(Model):
+    """A run that an aggregator has taken part in."""
+
     id: str
     clock: Clock
 
 
 class OpenedRunPage(Model):
+    """Some of an aggregator's runs, and where the next page starts."""
+
     items: list[OpenedRun]
     next: int | None = Field(None, description="Pass it as `before` for the next page.")

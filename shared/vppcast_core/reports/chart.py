@@ -27,11 +27,7 @@ Style = Literal["line", "markers", "rings", "line+markers", "steps", "area", "ba
 
 @dataclass(frozen=True)
 class Axis:
-    """`label` includes the unit, as in "Power (kW)".
-
-    With `timezone`, x values are seconds since 1970, shown as local time. `whole` keeps ticks on whole numbers.
-    `zero` keeps 0 in view. `names` on the y axis name its positions 0, 1, …, from the top, for bars.
-    """
+    """One axis of a panel. `label` includes the unit, as in "Power (kW)"."""
 
     label: str
     log: bool = False
@@ -61,6 +57,8 @@ class Trace:
 
 @dataclass(frozen=True)
 class Panel:
+    """Some traces on one pair of axes."""
+
     x: Axis
     y: Axis
     traces: Sequence[Trace]
@@ -69,7 +67,9 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
-    """`description` says in words what the chart shows: it is the caption, and the text alternative.
+    """One or more panels under a title.
+
+    `description` says in words what the chart shows: it is the caption, and the text alternative.
 
     Panels share one legend. They stand side by side where there is room, and below each other on a phone.
     """

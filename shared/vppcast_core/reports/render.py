@@ -35,6 +35,8 @@ _BAR_PX = 11
 
 @dataclass(frozen=True)
 class Picture:
+    """A drawn panel, as the source and size of an image."""
+
     source: str
     width: int
     height: int

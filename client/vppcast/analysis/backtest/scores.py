@@ -22,6 +22,8 @@ class Outcome(Model):
 
 
 class Score(Model):
+    """How each basis of prediction did over some periods."""
+
     periods: int
     outcomes: dict[Basis, Outcome]
     subregion_rmse_kw: dict[str, dict[Basis, float]]
@@ -53,13 +55,15 @@ def _rmse(column: str) -> pl.Expr:
 
 
 class Skipped(Model):
+    """A day that could not be replayed, and why."""
+
     day: date
     status: Literal["bad input", "infeasible", "diverged"]
     reason: str
 
 
 class Backtest(Model):
-    """`total` is there if any day was replayed."""
+    """All that a backtest found. `total` is there if any day was replayed."""
 
     name: str
     timezone: str

@@ -11,6 +11,8 @@ from vppcast_core.errors import InputError, VppcastError
 
 @dataclass(frozen=True)
 class Study:
+    """One of the paper's experiments, and the function that repeats it."""
+
     name: str
     title: str
     run: Callable[[Setting], Findings]
@@ -18,7 +20,10 @@ class Study:
 
 @dataclass(frozen=True)
 class Attempt:
-    """A study without findings has a `reason`. It was `skipped` if the scenario breaks its assumptions."""
+    """What came of running one study.
+
+    A study without findings has a `reason`. It was `skipped` if the scenario breaks its assumptions.
+    """
 
     study: Study
     findings: Findings | None = None

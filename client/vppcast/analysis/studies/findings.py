@@ -16,7 +16,10 @@ VERDICTS = {True: "borne out", False: "not borne out", None: "cannot tell"}
 
 @dataclass(frozen=True)
 class Claim:
-    """`holds` is None where the numbers decide nothing. `evidence` gives them, and the rule by which they decide."""
+    """One of the paper's claims, held against a study's numbers.
+
+    `holds` is None where the numbers decide nothing. `evidence` gives them, and the rule by which they decide.
+    """
 
     text: str
     holds: bool | None
@@ -29,7 +32,10 @@ class Claim:
 
 @dataclass(frozen=True)
 class Figure:
-    """`remarks` are observations on which the paper makes no claim."""
+    """A chart, with the claims that it bears on.
+
+    `remarks` are observations on which the paper makes no claim.
+    """
 
     chart: Chart
     claims: Sequence[Claim]
@@ -38,7 +44,10 @@ class Figure:
 
 @dataclass(frozen=True)
 class Findings:
-    """`numbers` is the CSV, and all else is worked out from it. `summary` is the page's table, by heading."""
+    """All that one study found.
+
+    `numbers` is the CSV, and all else is worked out from it. `summary` is the page's table, by heading.
+    """
 
     method: str
     numbers: pl.DataFrame

@@ -12,7 +12,10 @@ from vppcast.scenario.scenario import Scenario, as_scenario
 
 @dataclass(frozen=True)
 class Setting:
-    """The paper has one example of an hour and one of a day. A user's scenario takes the place of both."""
+    """The scenarios that the studies run on, and how many draws they make.
+
+    The paper has one example of an hour and one of a day. A user's scenario takes the place of both.
+    """
 
     scenario: Scenario
     day: Scenario

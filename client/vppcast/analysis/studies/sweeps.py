@@ -16,6 +16,8 @@ _VARIANCE_FACTORS = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5)
 
 @dataclass(frozen=True)
 class Sweep:
+    """One quantity that a study varies: its column in the numbers, and its axis in the charts."""
+
     column: str
     axis: Axis
 

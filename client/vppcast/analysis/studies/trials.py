@@ -28,7 +28,7 @@ _ROUNDING = 1e-11
 
 @dataclass(frozen=True)
 class Point:
-    """I consumers in each subregion, and the factor on every variance."""
+    """One point of a sweep: the consumers in each subregion, and the factor on every variance."""
 
     consumers: int
     variance_factor: float
@@ -36,7 +36,10 @@ class Point:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A value for each draw of one period. `demand_kw` is a consumer's mean, with a row for each subregion."""
+    """What one scheme gave at one point of a sweep.
+
+    A value for each draw of one period. `demand_kw` is a consumer's mean, with a row for each subregion.
+    """
 
     demand_kw: Floats
     profit: Floats
@@ -49,6 +52,8 @@ def difference(first: Floats, second: Floats) -> Floats:
 
 
 class Trials:
+    """Runs a scenario on many draws of output, and remembers the outcome for each point and scheme."""
+
     def __init__(self, scenario: Scenario, draws: int) -> None:
         """Raises InputError if the scenario is outside the assumptions of the centralized scheme."""
         self._identical, self._draws = IdenticalConsumers.of(scenario), draws

@@ -19,6 +19,8 @@ _LIKELY_RESPONSES = {"newton": 4, "algorithm1": 20}
 
 
 class LocalCluster:
+    """All of a scenario's parties, each in a process of its own on this machine."""
+
     def __init__(self, launcher: Launcher, scenario: Scenario) -> None:
         folder = launcher.folder / "operator"
         folder.mkdir(mode=0o700)

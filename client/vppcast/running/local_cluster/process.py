@@ -15,6 +15,8 @@ from vppcast_core.hosting.open_files import allow_many_open_files
 
 
 class Launcher:
+    """A child process that starts a local cluster's parties, and ends them when the `with` block does."""
+
     def __enter__(self) -> Self:
         self._most_files = allow_many_open_files()
         self.folder = Path(tempfile.mkdtemp(prefix="vppcast-"))

@@ -26,6 +26,8 @@ def see(path: str) -> Response:
 
 
 class PageRoute(GuardedRoute):
+    """A guarded route for browsers, which adds the security headers and shows a refusal as a page."""
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         guarded = super().get_route_handler()
 

@@ -27,6 +27,8 @@ _RUNS_A_PAGE = 20
 
 
 class SignInLink(Model):
+    """A short-lived path that signs a browser in to the dashboard."""
+
     path: str
     expires_in_s: int
 

@@ -18,6 +18,8 @@ _MOST_PASSES = 1000
 
 
 class Passes:
+    """Random secrets that each stand in for an owner's token for a limited time."""
+
     def __init__(self, tokens: TokenFile, lifetime_s: float, now: Callable[[], float] = time.time) -> None:
         self._tokens, self._lifetime_s, self._now = tokens, lifetime_s, now
         self._issued: dict[str, tuple[str, float]] = {}
@@ -40,6 +42,8 @@ class Passes:
 
 
 class SignIns:
+    """The browsers that are signed in, and the codes with which others may sign in."""
+
     def __init__(self, tokens: TokenFile) -> None:
         self._tokens = tokens
         self._cookies, self.codes = Passes(tokens, SIGN_IN_S), Passes(tokens, CODE_S)

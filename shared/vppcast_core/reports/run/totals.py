@@ -69,6 +69,8 @@ class Trade:
 
 @dataclass(frozen=True)
 class Plan:
+    """A plan's totals: for each subregion, for all of them, and with the market."""
+
     subregions: list[Balance]
     total: Balance
     planned: Trade

@@ -16,7 +16,7 @@ from vppcast_core.values.price_curve import PriceCurve
 
 @dataclass(frozen=True)
 class PlanView:
-    """One period has no charts over time."""
+    """The words and charts that show a plan. One period has no charts over time."""
 
     facts: Plan
     answer: list[str]
@@ -28,6 +28,8 @@ class PlanView:
 
 @dataclass(frozen=True)
 class RunView:
+    """All that a page shows of a run, with or without a plan."""
+
     result: RunResult
     steps: Sequence[Step]
     error_name: str
