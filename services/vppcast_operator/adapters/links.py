@@ -46,11 +46,13 @@ def _aggregator_of(subregion: str) -> str:
 
 
 class _TryAgainError(Exception):
-    pass
+    """An attempt to send failed in a way that the next one may not."""
 
 
 @dataclass(frozen=True)
 class _Answer:
+    """An HTTP response, read to its end."""
+
     status: int
     is_json: bool
     body: bytearray

@@ -55,6 +55,8 @@ def _result_rows(result: RunResult) -> list[Row]:
 
 
 class RunStore:
+    """Keeps each run's inputs, rounds, decision and result, so that a restart loses none of them."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         # A settlement must not bring back half of a run that is being pruned.

@@ -64,6 +64,8 @@ class Open(Message):
 
 
 class Opened(Message):
+    """The reply to `Open`, with the number of consumers that cannot be planned."""
+
     infeasible: Count = Field(description="How many consumers cannot be planned on this clock.")
 
 
@@ -77,12 +79,14 @@ class Offer(Message):
 
 
 class Purchase(Message):
+    """The reply to an `Offer`: the precision chosen, and how many predictions are bought."""
+
     precision: Shares
     predictions: Count
 
 
 class OwnPredictions(Model):
-    """`predictions_kw` has a row for each consumer, or one row for all."""
+    """The predictions that a subregion bought. `predictions_kw` has a row for each consumer, or one row for all."""
 
     predictions_kw: Matrix
     mean_kw: Vector
@@ -92,6 +96,8 @@ class OwnPredictions(Model):
 
 
 class Predict(Message):
+    """Tells an aggregator what output to expect, before the rounds of a plan."""
+
     preliminary: bool = False
     expected_kw: Vector
     own: OwnPredictions | None = None
@@ -107,7 +113,10 @@ class Signal(Message):
 
 
 class Reply(Message):
-    """`sensitivity` is −dF/dp, periods by periods; a single row is its diagonal, when the rest is zero."""
+    """An aggregator's answer to a `Signal`.
+
+    `sensitivity` is −dF/dp, periods by periods; a single row is its diagonal, when the rest is zero.
+    """
 
     round: Count
     net_demand_kw: Vector
@@ -115,7 +124,10 @@ class Reply(Message):
 
 
 class Settle(Message):
-    """`delivered_kw` is the subregion's real output, less its share of any curtailment."""
+    """Tells an aggregator the real-time prices and output to bill on.
+
+    `delivered_kw` is the subregion's real output, less its share of any curtailment.
+    """
 
     revision: Count
     price_per_kwh: Vector
@@ -123,11 +135,15 @@ class Settle(Message):
 
 
 class MarketMessage(Message):
+    """A message to the DSO, with the clock that its periods are on."""
+
     clock: Clock
     planned_at_s: Annotated[float, Field(ge=-(2**33), le=2**33)] | None = None
 
 
 class CurveRequest(MarketMessage):
+    """Asks for some periods' price curves, each between two net demands."""
+
     periods: IntVector
     low_kw: Vector
     high_kw: Vector
@@ -141,12 +157,16 @@ class Curves(Message):
 
 
 class Clear(MarketMessage):
+    """Asks the DSO to clear each period at a net demand."""
+
     net_demand_kw: Vector
     planned_price_per_kwh: Vector
     tolerance_kw: Annotated[Number, Field(ge=0)]
 
 
 class Cleared(Message):
+    """The reply to `Clear`: each period's price, and what the grid could not take or serve."""
+
     price_per_kwh: Vector
     curtailed_kw: Vector
     shortfall_kw: Vector

@@ -45,6 +45,8 @@ class RecordType(Generic[M]):
 
 
 class Pointer(Model):
+    """A record that holds only a name, such as the key of another record."""
+
     to: str
 
 
@@ -63,6 +65,8 @@ def digest(value: BaseModel) -> str:
 
 
 class Store:
+    """One party's database of records, each found by its type, key and part."""
+
     def __init__(self, engine: sa.Engine) -> None:
         self._engine = engine
         self._lock = threading.RLock()
