@@ -1,19 +1,25 @@
 """What the client may use of an aggregator, to run it in its own process."""
 
-from vppcast_aggregator.consumers.flexible.build import build_fleet
+from vppcast_aggregator.consumers.fleet import Fleet
+from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_aggregator.consumers.flexible.loads import KERNEL, FlexibleLoads
 from vppcast_aggregator.consumers.flexible.validation import check_description
 from vppcast_aggregator.runs.service import Aggregator
+from vppcast_aggregator.subregion.billing import SettledPrices, bill_page
 from vppcast_aggregator.subregion.net_demand import Subregion
-from vppcast_aggregator.subregion.statements import bill_page, schedule_page, total_utility
+from vppcast_aggregator.subregion.predictions import PredictionTerms
+from vppcast_aggregator.subregion.schedules import schedule_page, total_utility
 
 __all__ = [
     "KERNEL",
     "Aggregator",
+    "Fleet",
     "FlexibleLoads",
+    "PredictionTerms",
+    "SettledPrices",
     "Subregion",
     "bill_page",
-    "build_fleet",
+    "build_loads",
     "check_description",
     "schedule_page",
     "total_utility",

@@ -1,6 +1,7 @@
 """All parties in this process: the same services and coordinator, with plain calls in place of HTTP."""
 
 import asyncio
+import math
 from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_limits
@@ -25,9 +26,15 @@ class InProcess:
         self._spec = scenario.spec
         self.dso = Dso(Store.in_memory())
         self.notes = self.dso.put_market(scenario.market).notes
-        self.aggregators = {name: Aggregator(name, Store.in_memory()) for name in scenario.consumers}
+        self._services = {name: Aggregator(name, Store.in_memory()) for name in scenario.consumers}
         for name, consumers in scenario.consumers.items():
-            self.aggregators[name].put_consumers(consumers)
+            self._services[name].put_consumers(consumers)
+        self.aggregators = {name: service.queries for name, service in self._services.items()}
+
+    def forget_runs(self) -> None:
+        self.dso.prune(math.inf)
+        for service in self._services.values():
+            service.prune(math.inf)
 
     def plan(self, on_round: OnRound, spec: RunSpec | None = None) -> Record:
         """`spec` takes the place of the scenario's."""
@@ -39,7 +46,7 @@ class InProcess:
                 return thread.submit(asyncio.run, work).result()
 
     async def _plan(self, spec: RunSpec, on_round: OnRound) -> Record:
-        aggregators = {name: service.handlers() for name, service in self.aggregators.items()}
+        aggregators = {name: service.handlers() for name, service in self._services.items()}
         operator = Operator(Store.in_memory(), local_links(self.dso.handlers(), aggregators), spec)
         rounds: list[Round] = []
         async with operator.running():

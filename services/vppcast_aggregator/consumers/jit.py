@@ -53,7 +53,8 @@ class Kernel(Generic[P]):
 
     def compiled(self) -> Callable[P, None]:
         with _compiling:
-            self._compiled = self._compiled or _compile(self._function, self._example())
+            if self._compiled is None:
+                self._compiled = _compile(self._function, self._example())
             return self._compiled
 
 

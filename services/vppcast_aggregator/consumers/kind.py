@@ -1,6 +1,6 @@
 """The seam between a kind of consumer and the rest of vppcast."""
 
-from typing import Protocol, Self
+from typing import Protocol
 
 from vppcast_core.equilibrium.response import Response
 from vppcast_core.values.base import Floats
@@ -23,12 +23,3 @@ class ConsumerKind(Protocol):
 
     def utility(self, schedules: Floats, rows: slice) -> Floats:
         """What these rows' schedules are worth to all their consumers, per hour of each period."""
-
-    def flexibility(self, weights: Floats | None = None) -> Floats:
-        """Σ weight / u over all consumers, for each period; `weights` has a row for each row."""
-
-    def one_by_one(self) -> Self:
-        """The same consumers, with a row for each."""
-
-    def with_offsets(self, offsets: Floats) -> Self:
-        """The same consumers, each row facing the common price plus its offsets. One row of them serves all."""

@@ -9,24 +9,28 @@ from vppcast_core.storage.store import SETTING, M, Pointer, RecordType, Store, d
 
 
 class Versioned(Generic[M]):
-    """Hold `lock` from reading `current` until the run that uses it is stored, so that pruning cannot take it."""
+    """The versions of one type of record, and which is current. A store may hold any number of such types.
+
+    Hold `lock` from reading `current` until the run that uses it is stored, so that pruning cannot take it.
+    """
 
     def __init__(self, store: Store, kind: RecordType[M], when_empty: str) -> None:
         self._store, self._kind, self._when_empty = store, kind, when_empty
+        self._current, self._from_file = f"current {kind.name}", f"from_file {kind.name}"
         self._latest: dict[str, M] = {}
         self.lock = threading.RLock()
 
     def put(self, value: M, from_file: bool = False) -> None:
         """A file that is unchanged since the last start does not undo what the owner has sent since."""
         version = Pointer(to=digest(value))
-        keys = ["current", "from_file"] if from_file else ["current"]
+        keys = [self._current, self._from_file] if from_file else [self._current]
         with self.lock:
-            if not (from_file and self._store.get(SETTING, "from_file") == version):
+            if not (from_file and self._store.get(SETTING, self._from_file) == version):
                 self._store.write(self._kind.row(version.to, value), *(SETTING.row(key, version) for key in keys))
                 self._latest = {version.to: value}
 
     def current(self) -> str:
-        if (version := self._store.get(SETTING, "current")) is None:
+        if (version := self._store.get(SETTING, self._current)) is None:
             raise NotReadyError(self._when_empty)
         return version.to
 
@@ -39,6 +43,6 @@ class Versioned(Generic[M]):
 
     def prune(self, in_use: Iterable[str]) -> None:
         with self.lock:
-            current = self._store.get(SETTING, "current")
+            current = self._store.get(SETTING, self._current)
             unused = set(self._store.keys(self._kind)) - {*in_use, current and current.to}
             self._store.write(delete=[(self._kind, sorted(unused))])

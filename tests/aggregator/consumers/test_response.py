@@ -9,7 +9,7 @@ import vppcast
 from tests.support import central
 from tests.support.draws import draw
 from vppcast_aggregator.consumers.flexible import kernel, loads
-from vppcast_aggregator.consumers.flexible.build import build_fleet
+from vppcast_aggregator.consumers.flexible.build import build_loads
 
 
 def fleets(seed):
@@ -21,9 +21,8 @@ def fleets(seed):
     clock = loaded.spec.clock()
     prices = np.random.default_rng(seed).uniform(-0.05, 0.3, clock.periods)
     for subregion in scenario["subregions"]:
-        table = loaded.consumers[subregion["name"]].as_table()
         yield (
-            build_fleet("here", table, clock, "refuse", "ignore")[0],
+            build_loads("here", loaded.consumers[subregion["name"]], clock)[0],
             central.rows_of(subregion, scenario),
             prices,
             clock,

@@ -46,10 +46,14 @@ def test_an_aggregator_that_is_never_reached_stays_named_until_a_settlement_reac
             while operator.run_store.unfinished():
                 await asyncio.sleep(0.05)
             result = await operator.result(run)
-            assert (result.status, result.unreached, north.report(run).committed) == ("converged", ["north"], False)
+            assert (result.status, result.unreached, north.queries.report(run).committed) == (
+                "converged",
+                ["north"],
+                False,
+            )
             handlers[COMMIT] = north.commit
             assert (await operator.settle(run, RealOutput(actual_kw={"north": 4}))).unreached == []
-            assert north.report(run).settled
+            assert north.queries.report(run).settled
             assert operator.run_store.prune(math.inf) == 1
 
     asyncio.run(story())

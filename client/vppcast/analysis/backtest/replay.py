@@ -1,6 +1,5 @@
 """Plans and settles one day after another, with the same parties as any run in this process."""
 
-import time
 from collections import Counter
 from datetime import date
 from typing import TYPE_CHECKING
@@ -88,9 +87,7 @@ class _Planner:
 
     def replay_day(self, horizons: list[RunSpec]) -> Tables:
         """All of a day or none of it, so that every basis is judged on the same periods."""
-        self._parties.dso.prune(time.time())
-        for aggregator in self._parties.aggregators.values():
-            aggregator.prune(time.time())
+        self._parties.forget_runs()
         parts, cuts = [], Counter[str]()
         for horizon, predictions in [(horizon, predict(horizon)) for horizon in horizons]:
             results = {basis: self._plan(horizon, predictions, basis) for basis in self._bases}

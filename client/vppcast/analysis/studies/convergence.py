@@ -9,7 +9,7 @@ from vppcast.analysis.studies.setting import Setting
 from vppcast.analysis.studies.variants import with_consumers
 from vppcast.running import runner
 from vppcast.scenario.scenario import Scenario
-from vppcast_aggregator.embedded import build_fleet
+from vppcast_aggregator.embedded import build_loads
 from vppcast_core.messages.run_result import Round
 from vppcast_core.reports.chart import GREY, Axis, Chart, Panel, Trace
 from vppcast_core.reports.formats import number
@@ -55,7 +55,7 @@ def _c1_ratio(scenario: Scenario, first: Round) -> float:
     """(L − 2)·α·Σ 1/u, in the subregion and period in which it is largest. Algorithm 1's signals carry α."""
     ratios = []
     for name, held in scenario.consumers.items():
-        fleet, _ = build_fleet(name, held.as_table(), scenario.spec.clock(), held.impossible, held.outside_horizon)
+        fleet, _ = build_loads(name, held, scenario.spec.clock())
         ratios.append(np.max(fleet.flexibility() * np.asarray(first.subregions[name].slope)))
     return max(len(ratios) - 2, 0) * float(max(ratios))
 

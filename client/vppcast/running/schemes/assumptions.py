@@ -6,7 +6,7 @@ from typing import NoReturn, Self
 import numpy as np
 
 from vppcast.scenario.scenario import Scenario
-from vppcast_aggregator.embedded import FlexibleLoads, build_fleet, check_description
+from vppcast_aggregator.embedded import FlexibleLoads, build_loads, check_description
 from vppcast_core.equilibrium.formulas import optimal_precision
 from vppcast_core.errors import InputError
 from vppcast_core.values.base import Floats
@@ -53,7 +53,7 @@ class IdenticalConsumers:
                 refuse(f"{name}: its predictions are a shared forecast, or are listed for its own consumers only")
             for_sale[name] = forecast
             check_description(name, given.as_table())
-            fleets[name], _ = build_fleet(name, given.as_table(), clock, given.impossible, given.outside_horizon)
+            fleets[name], _ = build_loads(name, given, clock)
             fixed_kw[name] = per_period(given.fixed_demand_kw, clock, f"{name}: fixed_demand_kw")
 
         first = next(iter(fleets.values()))

@@ -11,10 +11,17 @@ from vppcast.running.parties import OnRound
 from vppcast.running.schemes.assumptions import IdenticalConsumers, refuse
 from vppcast.running.schemes.welfare import welfare_of
 from vppcast.scenario.scenario import Scenario
-from vppcast_aggregator.embedded import Subregion, bill_page, schedule_page, total_utility
+from vppcast_aggregator.embedded import (
+    Fleet,
+    PredictionTerms,
+    SettledPrices,
+    Subregion,
+    bill_page,
+    schedule_page,
+    total_utility,
+)
 from vppcast_core.equilibrium import formulas
 from vppcast_core.limits import MAX_CELLS
-from vppcast_core.messages.protocol import Settle
 from vppcast_core.messages.run_result import Settlement, SubregionResult
 from vppcast_core.messages.schedules import BillPage, RunReport, SchedulePage
 from vppcast_core.storage.store import Store
@@ -40,7 +47,7 @@ class _Books:
     """A subregion's `Statements`. Each consumer's offset is the whole price that it expects."""
 
     subregion: Subregion
-    settled: Settle | None = None
+    settled: SettledPrices | None = None
 
     @property
     def prices(self) -> Floats:
@@ -77,13 +84,15 @@ class Centralized:
         for row, (name, demand_kw) in enumerate(
             zip(identical.fleets, np.split(demands_kw, len(identical.fleets)), strict=True)
         ):
-            consumers = (
-                identical.fleets[name].one_by_one().with_offsets(identical.linear - identical.quadratic * demand_kw)
-            )
             fixed_kw, share = identical.fixed_demand_kw[name], cost_per_h / len(identical.fleets)
-            books = self.aggregators[name] = _Books(
-                Subregion(inputs.clock, consumers, fixed_kw, expected_kw[row], share)
+            terms = PredictionTerms(
+                expected_kw=expected_kw[row],
+                offsets=identical.linear - identical.quadratic * demand_kw,
+                cost_per_h=share,
+                fee=np.array([share.sum() * inputs.clock.hours / identical.consumers]),
             )
+            consumers = Fleet([terms.applied_to(identical.fleets[name])])
+            books = self.aggregators[name] = _Books(Subregion(inputs.clock, consumers, fixed_kw, terms))
             if not np.allclose(consumers.schedules(books.prices, slice(None)), demand_kw, rtol=1e-9, atol=1e-9):
                 refuse(f"{name}: a consumer's min_kw, max_kw or stay binds")
             total_kw = demand_kw.sum(axis=0) + fixed_kw
@@ -95,7 +104,7 @@ class Centralized:
             )
         result = self._result(subregions, float(cost_per_h.sum()))
         for name, notice in (notices(result.id, result.settlement) if result.settlement else {}).items():
-            self.aggregators[name] = replace(self.aggregators[name], settled=notice)
+            self.aggregators[name] = replace(self.aggregators[name], settled=SettledPrices.of(notice))
         utilities = [total_utility(books.subregion, books.prices) for books in self.aggregators.values()]
         result = result.model_copy(update={"welfare": welfare_of(result, utilities, self._dso, inputs)})
         return Record(result, curves=list(map(PriceCurve.line, identical.intercept.tolist(), identical.slope.tolist())))

@@ -14,7 +14,7 @@ from vppcast_aggregator.consumers.flexible.validation import given_keys
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CELLS
 from vppcast_core.messages.consumer_keys import BASELINE_KEYS, NO_LIMIT, RULES, UTILITY_KEYS, Key
-from vppcast_core.messages.consumers import ConsumerTable, Impossible, OutsideHorizon
+from vppcast_core.messages.consumers import ConsumerTable, SubregionConsumers
 from vppcast_core.messages.schedules import Adjustments
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
@@ -25,10 +25,9 @@ ENERGY_SLACK = 1e-9
 _KERNEL_KEYS: tuple[Key, ...] = (*UTILITY_KEYS, "min_kw", "max_kw")
 
 
-def build_fleet(
-    subregion: str, table: ConsumerTable, clock: Clock, impossible: Impossible, outside_horizon: OutsideHorizon
-) -> tuple[FlexibleLoads, Adjustments]:
-    """The table must have passed `check_description`."""
+def build_loads(subregion: str, consumers: SubregionConsumers, clock: Clock) -> tuple[FlexibleLoads, Adjustments]:
+    """Their table must have passed `check_description`."""
+    table, impossible, outside_horizon = consumers.as_table(), consumers.impossible, consumers.outside_horizon
     faults = Faults(subregion, table)
     if len(table.profiles) * clock.periods > MAX_CELLS:
         faults.add(table.profiles[-1].row, f"the consumers' series hold over {MAX_CELLS:,} values; split the subregion")

@@ -70,6 +70,7 @@ class FlexibleLoads:
         return self.count[rows] @ (schedules * (linear - quadratic * schedules / 2))
 
     def flexibility(self, weights: Floats | None = None) -> Floats:
+        """Σ weight / u over all consumers, for each period; `weights` has a row for each row."""
         total = np.zeros(self.profiles.shape[1])
         for start in range(0, len(self.ids), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
@@ -77,6 +78,7 @@ class FlexibleLoads:
         return total
 
     def one_by_one(self) -> Self:
+        """The same consumers, with a row for each."""
         counts = self.count.astype(np.int64)
         ids = [
             name if count == 1 else f"{name}#{member + 1}"
@@ -95,6 +97,7 @@ class FlexibleLoads:
         )
 
     def with_offsets(self, offsets: Floats) -> Self:
+        """The same consumers, each row facing the common price plus its offsets. One row of them serves all."""
         return replace(self, offsets=np.ascontiguousarray(offsets))
 
     def utility_terms(self) -> tuple[Floats, Floats]:

@@ -1,0 +1,113 @@
+"""An aggregator's records: its consumers in each version, and what each run made of them."""
+
+import threading
+
+from vppcast_aggregator.adapters import format_1
+from vppcast_aggregator.adapters.stored_loads import StoredLoads
+from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
+from vppcast_aggregator.subregion.billing import SettledPrices
+from vppcast_aggregator.subregion.predictions import PredictionTerms
+from vppcast_core.errors import NotFoundError
+from vppcast_core.messages.consumers import SubregionConsumers
+from vppcast_core.messages.schedules import Adjustments
+from vppcast_core.storage.store import RecordType, Store
+from vppcast_core.storage.versioned import Versioned
+from vppcast_core.values.base import Floats, Model, Vector
+from vppcast_core.values.clock import Clock
+from vppcast_core.values.series import per_period
+
+
+class Snapshot(Model):
+    """What a run began with. `version` names the consumers."""
+
+    version: str
+    clock: Clock
+    fixed_demand_kw: Vector
+
+
+class Commitment(Model):
+    """With the run's loads and predictions, these prices fix every schedule."""
+
+    round: int
+    prices: Vector
+    preliminary: bool = False
+
+
+CONSUMERS = RecordType("holdings", SubregionConsumers)
+RUN = RecordType("run", Snapshot)
+LOADS = RecordType("loads", StoredLoads)
+TERMS = RecordType("prediction terms", PredictionTerms)
+FORMAT_1_PREDICTIONS = RecordType("predictions", format_1.Predictions)
+COMMITMENT = RecordType("commitment", Commitment)
+SETTLEMENT = RecordType("settlement", SettledPrices)
+_OF_A_RUN = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT)
+
+
+class RunStore:
+    """Keeps each step of a run once. A method that keeps something returns what stands, which may be older."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.consumers = Versioned(store, CONSUMERS, "the aggregator has no consumers yet; PUT /v1/consumers")
+        self._settling = threading.Lock()
+
+    def open(self, run: str, clock: Clock, fixed_demand_kw: Floats | None) -> Snapshot:
+        with self.consumers.lock:
+            if (snapshot := self._store.get(RUN, run)) is None:
+                version = self.consumers.current()
+                if fixed_demand_kw is None:
+                    fixed_demand_kw = per_period(self.consumers.get(version).fixed_demand_kw, clock, "fixed_demand_kw")
+                snapshot = Snapshot(version=version, clock=clock, fixed_demand_kw=fixed_demand_kw)
+                self._store.write(RUN.row(run, snapshot))
+        return snapshot
+
+    def snapshot(self, run: str) -> Snapshot:
+        if (snapshot := self._store.get(RUN, run)) is None:
+            raise NotFoundError(f"this aggregator has no run {run}; it was never opened here, or has been pruned")
+        return snapshot
+
+    def newest(self, limit: int, before: int | None) -> tuple[dict[str, Snapshot], int | None]:
+        return self._store.newest(RUN, limit, before)
+
+    def loads(self, run: str, snapshot: Snapshot) -> tuple[FlexibleLoads, Adjustments] | None:
+        consumers = self.consumers.get(snapshot.version)
+        if stored := self._store.get(LOADS, run):
+            return stored.loads(consumers.as_table(), snapshot.clock), stored.adjustments
+        if self._store.parts(FORMAT_1_PREDICTIONS, run):
+            return format_1.loads_of(consumers, snapshot.clock)
+        return None
+
+    def keep_loads(self, run: str, snapshot: Snapshot, loads: FlexibleLoads, adjustments: Adjustments) -> None:
+        table = self.consumers.get(snapshot.version).as_table()
+        self._store.write_once(LOADS, run, StoredLoads.of(loads, adjustments, table, snapshot.clock))
+
+    def terms(self, run: str, preliminary: bool, loads: FlexibleLoads, clock: Clock) -> PredictionTerms | None:
+        if older := self._store.get(FORMAT_1_PREDICTIONS, run, int(preliminary)):
+            return format_1.terms_of(loads, older, clock)
+        return self._store.get(TERMS, run, int(preliminary))
+
+    def keep_terms(self, run: str, preliminary: bool, terms: PredictionTerms) -> PredictionTerms:
+        return self._store.write_once(TERMS, run, terms, int(preliminary))
+
+    def commitment(self, run: str) -> Commitment | None:
+        return self._store.get(COMMITMENT, run)
+
+    def commit(self, run: str, commitment: Commitment) -> Commitment:
+        return self._store.write_once(COMMITMENT, run, commitment)
+
+    def settlement(self, run: str) -> SettledPrices | None:
+        return self._store.get(SETTLEMENT, run)
+
+    def settle(self, settled: SettledPrices) -> None:
+        """The latest revision stands."""
+        with self._settling:
+            stored = self.settlement(settled.run)
+            if stored is None or stored.revision < settled.revision:
+                self._store.write(SETTLEMENT.row(settled.run, settled))
+
+    def prune(self, made_before_s: float) -> int:
+        with self.consumers.lock:
+            old = self._store.keys(RUN, made_before_s)
+            self._store.write(delete=[(kind, old) for kind in _OF_A_RUN])
+            self.consumers.prune(self.snapshot(run).version for run in self._store.keys(RUN))
+        return len(old)

@@ -1,0 +1,47 @@
+"""What an aggregator tells its owner, and nobody else."""
+
+from vppcast_aggregator.adapters.run_store import RunStore
+from vppcast_aggregator.consumers.errors import FleetError
+from vppcast_aggregator.runs.subregions import Subregions
+from vppcast_aggregator.subregion.billing import bill_page
+from vppcast_aggregator.subregion.net_demand import Subregion
+from vppcast_aggregator.subregion.schedules import schedule_page, total_utility
+from vppcast_core.errors import ConflictError
+from vppcast_core.messages.schedules import BillPage, OpenedRun, OpenedRunPage, RunReport, SchedulePage, Utility
+from vppcast_core.values.base import Floats
+
+
+class OwnerQueries:
+    """Reads runs, schedules and bills."""
+
+    def __init__(self, store: RunStore, subregions: Subregions) -> None:
+        self._store, self._subregions = store, subregions
+
+    def runs(self, limit: int, before: int | None) -> OpenedRunPage:
+        runs, following = self._store.newest(limit, before)
+        return OpenedRunPage(items=[OpenedRun(id=run, clock=kept.clock) for run, kept in runs.items()], next=following)
+
+    def report(self, run: str) -> RunReport:
+        try:
+            adjustments = self._subregions.opened(run).adjustments
+        except FleetError as error:
+            return RunReport(faults=str(error))
+        committed, settled = self._store.commitment(run), self._store.settlement(run)
+        return RunReport(committed=committed is not None, settled=settled is not None, adjustments=adjustments)
+
+    def schedule_page(self, run: str, offset: int, limit: int) -> SchedulePage:
+        return schedule_page(*self._committed(run), offset, limit)
+
+    def bill_page(self, run: str, offset: int, limit: int) -> BillPage:
+        subregion, prices = self._committed(run)
+        if (settled := self._store.settlement(run)) is None:
+            raise ConflictError(f"run {run} is not settled; the operator needs its real output first")
+        return bill_page(subregion, prices, settled, offset, limit)
+
+    def utility(self, run: str) -> Utility:
+        """For study in one process. No route serves it."""
+        return total_utility(*self._committed(run))
+
+    def _committed(self, run: str) -> tuple[Subregion, Floats]:
+        commitment = self._subregions.commitment(run)
+        return self._subregions.informed(run, commitment.preliminary), commitment.prices
