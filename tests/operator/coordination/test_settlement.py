@@ -13,10 +13,15 @@ PRICE, EXPORT_KW, FIXED_KW, HOURS = -0.04, 500, 100, 0.5
 GRID = two_buses(Branch(1, 2), load=EXPORT_KW / 1000, generators=[Generator(1, (1000 * PRICE, 0))])
 
 
-def settled(folder, actual_kw, grid=GRID):
+def settled(folder, actual_kw, grid=GRID, forecast_kw=0):
     (folder / "grid.m").write_text(grid.text())
     subregions = [
-        {"name": name, "renewables": {"forecast_kw": 0, "actual_kw": kw}, "consumers": [], "fixed_demand_kw": FIXED_KW}
+        {
+            "name": name,
+            "renewables": {"forecast_kw": forecast_kw, "actual_kw": kw},
+            "consumers": [],
+            "fixed_demand_kw": FIXED_KW,
+        }
         for name, kw in actual_kw.items()
     ]
     market = {"case": "grid.m", "bus": 2}
@@ -41,9 +46,9 @@ def test_curtailment_is_shared_in_proportion_to_output_and_is_not_billed(tmp_pat
     assert charges == pytest.approx(result.settlement.market_payment)
 
 
-def test_standby_power_does_not_lower_the_output_that_can_be_curtailed(tmp_path):
-    must_run = two_buses(Branch(1, 2), load=0, generators=[Generator(1, (1000 * PRICE, 0), least=0.2)])
-    settlement = settled(tmp_path, {"wind": 300, "idle": -40}, must_run).settlement
-    # The grid must deliver 200 kW. Fixed demand takes that, so the wind serves only the 40 kW of standby power.
-    assert settlement.curtailed_kw == pytest.approx([260, 260])
-    assert settlement.net_demand_kw == pytest.approx([200, 200])
+def test_all_the_output_can_be_curtailed_and_no_more(tmp_path):
+    # The grid must deliver 240 kW. The plan takes them with 200 kW of fixed demand and 40 kW of standby power.
+    must_run = two_buses(Branch(1, 2), load=0, generators=[Generator(1, (1000 * PRICE, 0), least=0.24)])
+    settlement = settled(tmp_path, {"wind": 300, "idle": [-40, -10]}, must_run, forecast_kw=-20).settlement
+    assert settlement.curtailed_kw == pytest.approx([300, 300])
+    assert settlement.net_demand_kw == pytest.approx([240, 210])
