@@ -20,7 +20,10 @@ from vppcast_operator.embedded import Operator, local_links
 
 
 class InProcess:
-    """It keeps its parties' data, so that it can plan one day or scheme after another."""
+    """All of a scenario's parties, running in this process.
+
+    It keeps its parties' data, so that it can plan one day or scheme after another.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._spec = scenario.spec

@@ -31,6 +31,8 @@ Tables = tuple[pl.DataFrame, pl.DataFrame]
 
 
 class _Range(Model):
+    """The first and last day to replay, named as the command's flags are."""
+
     first_day: Day | None = Field(alias="--from")
     last_day: Day | None = Field(alias="--to")
 
@@ -78,6 +80,8 @@ def _joined(parts: list[Tables]) -> Tables:
 
 
 class _Planner:
+    """Plans and settles a day once on each basis of prediction."""
+
     def __init__(self, parties: InProcess, spec: RunSpec) -> None:
         self._parties = parties
         histories = [subregion.renewables.history for subregion in spec.subregions]
