@@ -11,7 +11,7 @@ from vppcast_core.limits import MAX_ACTIVE_RUNS
 from vppcast_core.messages import protocol
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.storage.cache import LruCache
-from vppcast_core.storage.store import Pointer, RecordType, Store, digest
+from vppcast_core.storage.store import Pointer, RecordType, Store
 from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Floats, Model, Number
 from vppcast_core.values.clock import Clock
@@ -106,7 +106,7 @@ class Dso:
         )
 
     def put_market(self, spec: MarketSpec, from_file: bool = False) -> MarketStored:
-        market = self._markets.get(digest(spec), lambda: Market(spec))
+        market = self._markets.get(MARKET.version_of(spec), lambda: Market(spec))
         self._specs.put(spec, from_file)
         return MarketStored(notes=market.notes)
 

@@ -37,8 +37,10 @@ CONSUMERS = RecordType("holdings", SubregionConsumers)
 RUN = RecordType("run", Snapshot)
 LOADS = RecordType("loads", StoredLoads)
 TERMS = RecordType("prediction terms", PredictionTerms)
-FORMAT_1_PREDICTIONS = RecordType("predictions", format_1.Predictions)
-COMMITMENT = RecordType("commitment", Commitment)
+FORMAT_1_PREDICTIONS = RecordType(
+    "predictions", format_1.Predictions, {format_1.Predictions: {"preliminary": False, "own": None}}
+)
+COMMITMENT = RecordType("commitment", Commitment, {Commitment: {"preliminary": False}})
 SETTLEMENT = RecordType("settlement", SettledPrices)
 _OF_A_RUN = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT)
 

@@ -18,7 +18,6 @@ ABSENCES: Absences = {
     Clock: {"periods": 1, "period_minutes": 60, "start": None, "timezone": "UTC"},
     TimeSeries: {"source": "the series", "rows": None},
     PriceCurve: {"complete": False},
-    protocol.Predict: {"preliminary": False, "own": None},
     protocol.Signal: {"preliminary": False, "slope": None},
     Consumer: {
         "id": None,

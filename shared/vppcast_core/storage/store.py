@@ -40,6 +40,10 @@ class RecordType(Generic[M]):
     def row(self, key: str, value: M, part: int = 0) -> Row:
         return {"kind": self.name, "key": key, "part": part, "created_s": time.time(), "body": write_body(value)}
 
+    def version_of(self, value: M) -> str:
+        """Unlike `digest`, it tells apart the same words given under different defaults."""
+        return hashlib.sha256(write_body(value)).hexdigest()
+
     def read(self, body: bytes) -> M:
         return self.model.model_validate(read_body(body, self.model, {**ABSENCES, **self.absences}))
 

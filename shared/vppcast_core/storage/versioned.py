@@ -22,12 +22,15 @@ class Versioned(Generic[M]):
 
     def put(self, value: M, from_file: bool = False) -> None:
         """A file that is unchanged since the last start does not undo what the owner has sent since."""
-        version = Pointer(to=digest(value))
-        keys = [self._current, self._from_file] if from_file else [self._current]
+        version = self._kind.version_of(value)
+        pointers = {self._current: Pointer(to=version)}
+        if from_file:
+            pointers[self._from_file] = Pointer(to=digest(value))
         with self.lock:
-            if not (from_file and self._store.get(SETTING, self._from_file) == version):
-                self._store.write(self._kind.row(version.to, value), *(SETTING.row(key, version) for key in keys))
-                self._latest = {version.to: value}
+            if from_file and self._store.get(SETTING, self._from_file) == pointers[self._from_file]:
+                return
+            self._store.write(self._kind.row(version, value), *(SETTING.row(key, to) for key, to in pointers.items()))
+            self._latest = {version: value}
 
     def current(self) -> str:
         if (version := self._store.get(SETTING, self._current)) is None:
