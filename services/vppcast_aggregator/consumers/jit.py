@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -66,13 +66,12 @@ def _compile(function: Callable[P, None], example: tuple[Any, ...]) -> Callable[
         # Without numba's runtime, a step does not count references to each array that it is handed.
         register_jitable(error_model="numpy", _nrt=False, forceinline=True)(_unregistered_steps.pop())
     signature = numba.void(*map(numba.typeof, example))
-    compiled: Callable[P, None]
     try:
         with _one_process_at_a_time(Path(inspect.getfile(function))):
             compiled = numba.njit(signature, nogil=True, error_model="numpy", cache=True)(function)
     except RuntimeError:  # No folder is writable, as in a read-only container.
         compiled = numba.njit(signature, nogil=True, error_model="numpy")(function)
-    return compiled
+    return cast(Callable[P, None], compiled)
 
 
 @contextmanager
