@@ -7,6 +7,7 @@ import numpy as np
 
 from vppcast_aggregator.consumers.kind import ConsumerKind
 from vppcast_core.equilibrium.response import Response, add_up
+from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.values.base import Floats
 
 
@@ -23,6 +24,13 @@ class Fleet:
     @cached_property
     def count(self) -> Floats:
         return np.concatenate([kind.count for kind in self._kinds])
+
+    @property
+    def needs_smoothing(self) -> bool:
+        return any(kind.needs_smoothing for kind in self._kinds)
+
+    def smoothed(self, smoothing: Smoothing) -> "Fleet":
+        return Fleet([kind.smoothed(smoothing) for kind in self._kinds])
 
     def respond(self, prices: Floats) -> Response:
         return add_up([kind.respond(prices) for kind in self._kinds])

@@ -1,8 +1,9 @@
 """The seam between a kind of consumer and the rest of vppcast."""
 
-from typing import Protocol
+from typing import Protocol, Self
 
 from vppcast_core.equilibrium.response import Response
+from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.values.base import Floats
 
 
@@ -14,6 +15,13 @@ class ConsumerKind(Protocol):
 
     @property
     def count(self) -> Floats: ...
+
+    @property
+    def needs_smoothing(self) -> bool:
+        """Whether they are all or nothing in the price, and can respond only once `smoothed`."""
+
+    def smoothed(self, smoothing: Smoothing) -> Self:
+        """The same consumers, responding at this smoothing."""
 
     def respond(self, prices: Floats) -> Response:
         """Given these prices, what is the total demand, and how does it move with them?"""

@@ -13,10 +13,12 @@ class Response:
     """Demand at some prices, with its sensitivity to them.
 
     `sensitivity` is −d(demand)/d(price): periods by periods, or just its diagonal if no period affects another.
+    `drift` is d(demand)/d(smoothing width), if demand depends on that.
     """
 
     demand_kw: Floats
     sensitivity: Floats
+    drift: Floats | None = None
 
     @property
     def diagonal(self) -> Floats:
@@ -37,4 +39,6 @@ def add_up(responses: Sequence[Response]) -> Response:
             diagonal += response.sensitivity
         else:
             matrix = response.sensitivity if matrix is None else matrix + response.sensitivity
-    return Response(demand_kw, diagonal if matrix is None else matrix + np.diag(diagonal))
+    drifts = [response.drift for response in responses if response.drift is not None]
+    sensitivity = diagonal if matrix is None else matrix + np.diag(diagonal)
+    return Response(demand_kw, sensitivity, np.sum(drifts, axis=0) if drifts else None)

@@ -1,7 +1,7 @@
 """The paper's consumer: a quadratic utility, limits for each period and perhaps a total energy."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from vppcast_aggregator.consumers.flexible import kernel
 from vppcast_aggregator.consumers.flexible.kernel import HIGH, LINEAR, LOW, QUADRATIC, Rows, Totals
 from vppcast_aggregator.consumers.jit import Kernel, in_parallel, read_only
 from vppcast_core.equilibrium.response import Response
+from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.values.base import Floats
 
 _ROWS_AT_ONCE = 16_384
@@ -38,6 +39,10 @@ class FlexibleLoads:
     need: Floats
     stay: Floats
     offsets: Floats = field(default_factory=lambda: _NO_ROWS)
+    needs_smoothing: ClassVar[bool] = False
+
+    def smoothed(self, smoothing: Smoothing) -> Self:
+        return self
 
     def respond(self, prices: Floats) -> Response:
         periods = len(prices)

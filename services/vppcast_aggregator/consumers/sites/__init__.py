@@ -1,0 +1,1 @@
+"""Sites: a meter, with a load, solar panels, and devices that store energy or heat."""
