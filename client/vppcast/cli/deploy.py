@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -44,7 +45,10 @@ def deploy(
             raise InputError(f"--{option} does not apply to {platform}; leave it out")
     if not re.fullmatch(r"[a-zA-Z0-9][\w.:/@-]*", image, re.ASCII):
         raise InputError(f"--image is {image}, which is not an image's name; write it as in vppcast:local")
-    parts = split(load_scenario(scenario))
+    loaded = load_scenario(scenario)
+    for note in loaded.notes:
+        print(f"note: {note}", file=sys.stderr)
+    parts = split(loaded)
     if platform == "compose":
         files = compose_files(parts, image, parties or "parties", build, subnet)
         steps = "docker compose up -d"

@@ -34,6 +34,7 @@ def serve(
     ] = "info",
 ) -> None:
     """Run one party until it is stopped."""
+    from vppcast.readers.notes import collect_notes
     from vppcast.scenario import party_config
     from vppcast_core.hosting import server
     from vppcast_core.hosting.settings import Settings
@@ -56,20 +57,25 @@ def serve(
 
         if config is None:
             raise InputError("the operator needs --config, which names its peers; 'vppcast deploy' writes one")
-        peers, configured = party_config.read_operator_file(config)
+        with collect_notes() as notes:
+            peers, configured = party_config.read_operator_file(config)
         app = create_operator(settings := set_up(party, party), peers, configured)
     elif party == "dso":
         from vppcast_dso.app import create_dso
 
-        market = party_config.read_dso_file(config) if config else None
+        with collect_notes() as notes:
+            market = party_config.read_dso_file(config) if config else None
         app = create_dso(settings := set_up(party, party), market)
     else:
         from vppcast_aggregator.app import create_aggregator
 
-        name, consumers = party_config.read_aggregator_file(config) if config else (None, None)
+        with collect_notes() as notes:
+            name, consumers = party_config.read_aggregator_file(config) if config else (None, None)
         settings = set_up(f"aggregator {name}" if name else party, f"aggregator-{slug(name)}" if name else party)
         app = create_aggregator(settings, name, consumers)
 
+    for note in notes:
+        log.warning(note)
     listener = server.listen(host, _PORTS[party] if port is None else port)
     url = f"{'https' if tls_cert else 'http'}://{host}:{listener.getsockname()[1]}"
     log.info("listening", extra={"fields": {"url": url, "owner_token_file": str(settings.owner_tokens().path)}})

@@ -28,7 +28,7 @@ class InProcess:
     def __init__(self, scenario: Scenario) -> None:
         self._spec = scenario.spec
         self.dso = Dso(Store.in_memory())
-        self.notes = self.dso.put_market(scenario.market).notes
+        self.notes = [*scenario.notes, *self.dso.put_market(scenario.market).notes]
         self._services = {name: Aggregator(name, Store.in_memory()) for name in scenario.consumers}
         for name, consumers in scenario.consumers.items():
             self._services[name].put_consumers(consumers)

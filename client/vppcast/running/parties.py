@@ -18,6 +18,6 @@ class Parties(Protocol):
 
     @property
     def notes(self) -> list[str]:
-        """What the DSO said of its market."""
+        """How the scenario's files were read, and what the DSO said of its market."""
 
     def plan(self, on_round: OnRound) -> Record: ...

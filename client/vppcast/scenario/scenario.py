@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from vppcast.examples import EXAMPLES, example_path
+from vppcast.readers.notes import collect_notes
 from vppcast.scenario.plain import plain
 from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader
 from vppcast.scenario.yaml_reader import read_document
@@ -22,18 +23,25 @@ from vppcast_core.values.validation import validate
 class Scenario:
     """A description of all parties at once, read and checked.
 
-    Make one with `load_scenario` or `Scenario.from_dict`. Its fields, each party's part, are internal.
+    Make one with `load_scenario` or `Scenario.from_dict`. Its fields are internal: each party's part, and the
+    readers' notes.
     """
 
     spec: RunSpec
     market: MarketSpec
     consumers: Mapping[str, SubregionConsumers]
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Self:
         """`data` has a scenario file's keys. A series may be a numpy array, and paths are relative to `folder`."""
-        document = plain(data)
-        reader = Reader(document, Path(folder))
+        with collect_notes() as notes:
+            scenario = cls._read(plain(data), Path(folder))
+        return replace(scenario, notes=tuple(notes))
+
+    @classmethod
+    def _read(cls, document: dict[str, Any], folder: Path) -> Self:
+        reader = Reader(document, folder)
         market, entries = document.pop("market", None), document.get("subregions")
         if isinstance(entries, list):
             document["subregions"] = [_without(entry, AGGREGATOR_KEYS) for entry in entries]
@@ -68,7 +76,10 @@ def load_scenario(source: str | PathLike[str]) -> Scenario:
         path = example_path(str(source))
     elif not path.exists():
         raise InputError(f"there is no file {source}; give a scenario's path, or an example: {', '.join(EXAMPLES)}")
-    return Scenario.from_dict({"name": path.stem, **read_document(path)}, path.parent)
+    with collect_notes() as notes:
+        document = read_document(path)
+    scenario = Scenario.from_dict({"name": path.stem, **document}, path.parent)
+    return replace(scenario, notes=(*notes, *scenario.notes))
 
 
 def as_scenario(source: Scenario | Mapping[str, Any] | str | PathLike[str]) -> Scenario:

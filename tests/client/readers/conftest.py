@@ -3,6 +3,7 @@ from itertools import count
 import pytest
 
 from vppcast.readers.fleets import read_fleet
+from vppcast.readers.notes import collect_notes
 from vppcast.readers.series import read_series
 from vppcast.readers.sources import FleetSource, SeriesSource
 
@@ -35,3 +36,10 @@ def fleet(save, tmp_path):
         return read_fleet(FleetSource(file=save(content), **keys), tmp_path, zone)
 
     return read
+
+
+@pytest.fixture
+def notes():
+    """The notes that the readers add during a test."""
+    with collect_notes() as added:
+        yield added

@@ -42,7 +42,7 @@ class LocalCluster:
                 threads.submit(self._aggregators[name].request, "PUT", "/v1/consumers", consumers)
                 for name, consumers in self._scenario.consumers.items()
             ]
-        self.notes = market.result()["notes"]
+        self.notes = [*self._scenario.notes, *market.result()["notes"]]
         for fleet in fleets:
             fleet.result()
 

@@ -70,7 +70,7 @@ class Centralized:
     def __init__(self, scenario: Scenario) -> None:
         self._identical = IdenticalConsumers.of(scenario)
         self._dso = Dso(Store.in_memory())
-        self.notes = self._dso.put_market(scenario.market).notes
+        self.notes = [*scenario.notes, *self._dso.put_market(scenario.market).notes]
         self.aggregators: dict[str, _Books] = {}
 
     def plan(self, on_round: OnRound) -> Record:
