@@ -3,13 +3,16 @@
 import threading
 
 from vppcast_aggregator.adapters import format_1
+from vppcast_aggregator.adapters.site_store import CONNECTION, SITE_RECORDS, SiteStore
 from vppcast_aggregator.adapters.stored_loads import StoredLoads
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
 from vppcast_aggregator.subregion.billing import SettledPrices
 from vppcast_aggregator.subregion.predictions import PredictionTerms
+from vppcast_aggregator.subregion.sites.planned import PlannedSites
 from vppcast_core.errors import NotFoundError
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import Adjustments
+from vppcast_core.messages.site_results import ConnectionUse
 from vppcast_core.storage.store import RecordType, Store
 from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Floats, Model, Vector
@@ -42,7 +45,7 @@ FORMAT_1_PREDICTIONS = RecordType(
 )
 COMMITMENT = RecordType("commitment", Commitment, {Commitment: {"preliminary": False}})
 SETTLEMENT = RecordType("settlement", SettledPrices)
-_OF_A_RUN = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT)
+_OF_A_RUN = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT, *SITE_RECORDS)
 
 
 class RunStore:
@@ -51,7 +54,8 @@ class RunStore:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.consumers = Versioned(store, CONSUMERS, "the aggregator has no consumers yet; PUT /v1/consumers")
-        self._settling = threading.Lock()
+        self.sites = SiteStore(store)
+        self._committing, self._settling = threading.Lock(), threading.Lock()
 
     def open(self, run: str, clock: Clock, fixed_demand_kw: Floats | None) -> Snapshot:
         with self.consumers.lock:
@@ -94,8 +98,20 @@ class RunStore:
     def commitment(self, run: str) -> Commitment | None:
         return self._store.get(COMMITMENT, run)
 
-    def commit(self, run: str, commitment: Commitment) -> Commitment:
-        return self._store.write_once(COMMITMENT, run, commitment)
+    def commit(
+        self, run: str, commitment: Commitment, sites: PlannedSites | None = None, use: ConnectionUse | None = None
+    ) -> Commitment:
+        """With it goes all that the owner will be shown of the sites, and of the `use` of the subregion's limits."""
+        with self._committing:
+            if standing := self.commitment(run):
+                return standing
+            rows = [COMMITMENT.row(run, commitment)]
+            if sites and sites.sites.ids:
+                rows.append(self.sites.write_blocks(run, sites, commitment.prices))
+            if use:
+                rows.append(CONNECTION.row(run, use))
+            self._store.write(*rows)
+        return commitment
 
     def settlement(self, run: str) -> SettledPrices | None:
         return self._store.get(SETTLEMENT, run)
@@ -108,7 +124,7 @@ class RunStore:
                 self._store.write(SETTLEMENT.row(settled.run, settled))
 
     def prune(self, made_before_s: float) -> int:
-        with self.consumers.lock:
+        with self._committing, self.consumers.lock:
             old = self._store.keys(RUN, made_before_s)
             self._store.write(delete=[(kind, old) for kind in _OF_A_RUN])
             self.consumers.prune(self.snapshot(run).version for run in self._store.keys(RUN))
