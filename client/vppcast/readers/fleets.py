@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from vppcast.readers.fleet_columns import assign_columns, fits
+from vppcast.readers.loading import load_table
 from vppcast.readers.sources import FleetKey, FleetSource
 from vppcast.readers.stays import read_stays
-from vppcast.readers.table.loading import load_table
 from vppcast.readers.table.names import listed, quoted
 from vppcast.readers.table.numbers import read_numbers
 from vppcast.readers.table.table import Column, Mask, Table

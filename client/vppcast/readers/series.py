@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from vppcast.readers.loading import load_table
 from vppcast.readers.sources import SeriesSource
 from vppcast.readers.table.cells import Kind, kind_of
-from vppcast.readers.table.loading import load_table
 from vppcast.readers.table.names import listed, quoted
 from vppcast.readers.table.numbers import read_numbers
 from vppcast.readers.table.table import Column, Table
@@ -29,7 +29,7 @@ def read_series(source: SeriesSource, quantity: Quantity, folder: Path, timezone
     `folder` is where a relative `source.file` starts, and `timezone` is the scenario's.
     """
     table = load_table(source, folder, lambda table: _fits(table, source))
-    column = None if source.column is None else table.column(source.column, "column")
+    column = table.values if source.column is None else table.column(source.column, "column")
     if not len(table.rows):
         raise InputError(f"{table.name} has no rows below its header")
     if table.overlong.sum() > max(1, 0.1 * len(table.rows)):

@@ -67,6 +67,12 @@ class Table:
     notes: str = ""
     separator: str | None = None
     unfiltered: "Table | None" = None
+    values_place: int | None = None
+
+    @property
+    def values(self) -> Column | None:
+        """The column that holds the values, where the file's layout leaves no doubt."""
+        return next((column for column in self.columns if column.place == self.values_place), None)
 
     @property
     def whole(self) -> "Table":

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from vppcast.readers.containers import excel_parquet
+from vppcast.readers.containers.delimited import split_text
 from vppcast.readers.sources import TableSource
-from vppcast.readers.table import excel_parquet
 from vppcast.readers.table.cells import Grid, Kind, is_value, kind_of, spread
-from vppcast.readers.table.delimited import split_text
 from vppcast.readers.table.header import Row, find_header, footer_length
 from vppcast.readers.table.names import compact, listed, nearest, quoted
 from vppcast.readers.table.table import Column, Mask, Table

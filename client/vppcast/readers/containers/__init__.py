@@ -1,0 +1,1 @@
+"""The forms that a file comes in, each opened to plain cells."""
