@@ -10,12 +10,14 @@ from vppcast.readers.sources import FleetSource, SeriesSource
 from vppcast.readers.table.text import read_text
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import KEYS
-from vppcast_core.messages.consumers import Consumer, ConsumerTable, Impossible, OutsideHorizon, SubregionConsumers
+from vppcast_core.messages.consumers import Charging, Consumer, ConsumerTable, Impossible, OutsideHorizon, SubregionConsumers
 from vppcast_core.messages.market_spec import Case, MarketSpec
 from vppcast_core.messages.run_spec import RunSpec, SubregionName, SubregionSpec
 from vppcast_core.values.base import Model
 from vppcast_core.values.clock import ZoneName
-from vppcast_core.values.series import Series
+from vppcast_core.values.series import LimitSeries, Series
+from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites import Id, Site, SiteSeries
 from vppcast_core.values.validation import validate
 
 # What each key measures, which decides the units that its file may be in.
@@ -28,7 +30,10 @@ QUANTITIES: dict[str, Any] = {
     "variance_kw2": "variance",
     **{key: definition.quantity for key, definition in KEYS.items() if definition.varies},
 }
-AGGREGATOR_KEYS = ("consumers", "fixed_demand_kw", "impossible", "outside_horizon")
+_OPTIONS = ("fixed_demand_kw", "impossible", "outside_horizon")
+# These are passed on only where a file gives them, so that a file without them keeps the digest that it always had.
+_LATER_OPTIONS = ("charging", "profiles", "import_limit_kw", "export_limit_kw")
+AGGREGATOR_KEYS = ("consumers", "sites", *_OPTIONS, *_LATER_OPTIONS)
 _FILE_NAME = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.I)
 
 
@@ -40,10 +45,15 @@ class _AggregatorKeys(Model):
     """An aggregator's part, as a file spells it."""
 
     name: SubregionName
-    consumers: list[Consumer]
+    consumers: list[Consumer] = Field([])
     fixed_demand_kw: Series = 0.0
     impossible: Impossible = "refuse"
     outside_horizon: OutsideHorizon = "ignore"
+    charging: Charging = "smooth"
+    sites: list[Site] = Field([])
+    profiles: dict[Id, LimitSeries] = Field({})
+    import_limit_kw: SiteSeries = None
+    export_limit_kw: SiteSeries = None
 
 
 class _AnySubregion(SubregionSpec, _AggregatorKeys):
@@ -88,9 +98,13 @@ class Reader:
             section["consumers"] = []
         elif "consumers" in section and source is None:
             raise InputError(f"{name}: consumers is empty; write consumers: [] for a subregion with none")
-        given = validate(_AggregatorKeys, {**self._with_files(section, name), "name": name}, name)
-        options = {key: getattr(given, key) for key in AGGREGATOR_KEYS if key != "consumers"}
+        of_sites = {key: section.pop(key) for key in ("sites", "profiles") if key in section}
+        given = validate(_AggregatorKeys, {**self._with_files(section, name), **of_sites, "name": name}, name)
+        options = {key: getattr(given, key) for key in _OPTIONS}
+        options |= {key: getattr(given, key) for key in _LATER_OPTIONS if key in given.model_fields_set}
         try:
+            if given.sites:
+                options["site_table"] = SiteTable.from_sites(given.sites, self.timezone)
             if isinstance(source, dict):
                 # Imported here, as a scenario with no files should not wait for polars to load.
                 from vppcast.readers.fleets import read_fleet

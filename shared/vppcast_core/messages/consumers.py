@@ -6,17 +6,20 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from vppcast_core.errors import InputError
-from vppcast_core.limits import MAX_CONSUMERS, MAX_MAGNITUDE
+from vppcast_core.messages.cells import check_unique, seconds_of
+from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites import MAX_SITES, Id, Site, SiteSeries
+from vppcast_core.limits import MAX_CONSUMERS, MAX_KEYS, MAX_MAGNITUDE
 from vppcast_core.messages.consumer_keys import KEYS, NO_LIMIT, Key, SeriesKey
 from vppcast_core.values.base import Floats, GappyVector, IntVector, Model, Name, Number
-from vppcast_core.values.clock import ZoneName, in_zone
+from vppcast_core.values.clock import ZoneName
 from vppcast_core.values.series import LimitSeries, Series
 from vppcast_core.values.timestamps import Stamp
 from vppcast_core.values.validation import validate
 
 Impossible = Literal["refuse", "cut"]
 OutsideHorizon = Literal["ignore", "prorate"]
+Charging = Literal["smooth", "cheapest"]
 
 
 class Consumer(Model):
@@ -75,9 +78,7 @@ class ConsumerTable(Model):
         for key, column in self.columns.items():
             if len(huge := np.flatnonzero((np.abs(column) > MAX_MAGNITUDE) & (column != NO_LIMIT.get(key)))):
                 raise ValueError(f"consumer {self.ids[huge[0]]}: {key} must be a number below {MAX_MAGNITUDE:g}")
-        if len(set(self.ids)) < rows:
-            names, counts = np.unique(self.ids, return_counts=True)
-            raise ValueError(f"id {names[np.argmax(counts)]} is repeated; give each consumer an id of its own")
+        check_unique(self.ids, "consumer")
         return self
 
     @classmethod
@@ -89,7 +90,7 @@ class ConsumerTable(Model):
             for key in KEYS:
                 value = getattr(consumer, key)
                 if isinstance(value, datetime):
-                    columns[key][row] = _seconds(value, timezone, f"consumer {ids[row]}: {key}")
+                    columns[key][row] = seconds_of(value, timezone, f"consumer {ids[row]}: {key}")
                 elif value is None or isinstance(value, float):
                     columns[key][row] = NO_LIMIT.get(key, np.nan) if value is None else value
                 else:
@@ -106,15 +107,6 @@ class ConsumerTable(Model):
         return np.where(np.isnan(values), KEYS[key].default, values)
 
 
-def _seconds(moment: datetime, timezone: str | None, place: str) -> float:
-    if moment.tzinfo is None and timezone is None:
-        raise InputError(f"{place} has no offset; add one, or set timezone")
-    try:
-        return in_zone(moment, timezone or "UTC").timestamp()
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
 class SubregionConsumers(Model):
     """Everything that an aggregator knows before a run: the body of `PUT /v1/consumers`."""
 
@@ -126,14 +118,35 @@ class SubregionConsumers(Model):
     outside_horizon: OutsideHorizon = Field(
         "ignore", description="`prorate` plans only the share of energy_kwh that the stay spends inside the horizon."
     )
+    charging: Charging = Field(
+        "smooth", description="`cheapest` plans consumers with energy_kwh and no utility at the least cost."
+    )
+    sites: list[Site] = Field([], max_length=MAX_SITES)
+    site_table: SiteTable | None = Field(None, description="In place of `sites`, for a large fleet.")
+    profiles: dict[Id, LimitSeries] = Field({}, max_length=MAX_KEYS, description="Series that sites use by name.")
+    import_limit_kw: SiteSeries = Field(None, description="The most net demand that the subregion may have.")
+    export_limit_kw: SiteSeries = Field(None, description="The most that the subregion may export.")
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
         if self.consumers and self.table is not None:
             raise ValueError("give consumers or table, not both")
-        if not self.model_fields_set & {"consumers", "table"}:
-            raise ValueError("consumers is missing; give a list, which may be empty")
+        if self.sites and self.site_table is not None:
+            raise ValueError("give sites or site_table, not both")
+        if not self.model_fields_set:
+            raise ValueError("consumers is missing, and so is sites; give a list, which may be empty")
         return self
 
     def as_table(self) -> ConsumerTable:
         return self.table or ConsumerTable.from_consumers(self.consumers, self.timezone)
+
+    def as_site_table(self) -> SiteTable | None:
+        """None if there are no sites."""
+        if self.sites:
+            return SiteTable.from_sites(self.sites, self.timezone)
+        return self.site_table if self.site_table and self.site_table.ids else None
+
+    def in_columns(self) -> Self:
+        """The same, with its lists made into tables."""
+        sites = {"site_table": self.as_site_table(), "sites": []} if self.sites else {}
+        return self.model_copy(update={"table": self.as_table(), "consumers": [], **sites})
