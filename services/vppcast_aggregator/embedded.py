@@ -4,6 +4,8 @@ from vppcast_aggregator.consumers.fleet import Fleet
 from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_aggregator.consumers.flexible.loads import KERNEL, FlexibleLoads
 from vppcast_aggregator.consumers.flexible.validation import check_description
+from vppcast_aggregator.consumers.sites.build import build_sites, connection_limits
+from vppcast_aggregator.consumers.sites.validation import check_sites
 from vppcast_aggregator.runs.service import Aggregator
 from vppcast_aggregator.subregion.billing import SettledPrices, bill_page
 from vppcast_aggregator.subregion.net_demand import Subregion
@@ -20,7 +22,10 @@ __all__ = [
     "Subregion",
     "bill_page",
     "build_loads",
+    "build_sites",
     "check_description",
+    "check_sites",
+    "connection_limits",
     "schedule_page",
     "total_utility",
 ]

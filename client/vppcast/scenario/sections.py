@@ -10,14 +10,21 @@ from vppcast.readers.sources import FleetSource, SeriesSource
 from vppcast.readers.table.text import read_text
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import KEYS
-from vppcast_core.messages.consumers import Charging, Consumer, ConsumerTable, Impossible, OutsideHorizon, SubregionConsumers
+from vppcast_core.messages.consumers import (
+    Charging,
+    Consumer,
+    ConsumerTable,
+    Impossible,
+    OutsideHorizon,
+    SubregionConsumers,
+)
 from vppcast_core.messages.market_spec import Case, MarketSpec
 from vppcast_core.messages.run_spec import RunSpec, SubregionName, SubregionSpec
+from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites import Id, Site, SiteSeries
 from vppcast_core.values.base import Model
 from vppcast_core.values.clock import ZoneName
 from vppcast_core.values.series import LimitSeries, Series
-from vppcast_core.messages.site_table import SiteTable
-from vppcast_core.messages.sites import Id, Site, SiteSeries
 from vppcast_core.values.validation import validate
 
 # What each key measures, which decides the units that its file may be in.

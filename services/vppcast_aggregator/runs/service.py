@@ -9,6 +9,7 @@ import numpy as np
 from vppcast_aggregator.adapters.run_store import Commitment, RunStore
 from vppcast_aggregator.consumers.errors import FleetError
 from vppcast_aggregator.consumers.flexible.validation import check_description
+from vppcast_aggregator.consumers.sites.validation import check_sites
 from vppcast_aggregator.runs.queries import OwnerQueries
 from vppcast_aggregator.runs.subregions import OpenRun, Subregions
 from vppcast_aggregator.subregion.billing import SettledPrices
@@ -94,9 +95,11 @@ class Aggregator:
         return Message(run=message.run)
 
     def put_consumers(self, consumers: SubregionConsumers, from_file: bool = False) -> Stored:
+        consumers = consumers.in_columns()
         table = consumers.as_table()
         check_description(self._name, table)
-        self._store.consumers.put(consumers.model_copy(update={"table": table, "consumers": []}), from_file)
+        check_sites(self._name, consumers)
+        self._store.consumers.put(consumers, from_file)
         return Stored(rows=len(table.ids), consumers=int(table.count.sum()))
 
     def check_ready(self) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from vppcast_core.limits import MAX_CONSUMERS, MAX_MAGNITUDE
+from vppcast_core.messages.cells import check_names, check_unique, seconds_of
 from vppcast_core.messages.site_keys import DEVICE_KEYS, KINDS, SITE_KEYS, SiteKey
 from vppcast_core.messages.sites import (
     MAX_DEVICES,
@@ -20,7 +21,6 @@ from vppcast_core.messages.sites import (
     SiteSeries,
 )
 from vppcast_core.values.base import Floats, GappyVector, Ints, IntVector, Model
-from vppcast_core.messages.cells import check_names, check_unique, seconds_of
 from vppcast_core.values.validation import validate
 
 NO_SERIES = -1

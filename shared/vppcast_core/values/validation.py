@@ -10,6 +10,7 @@ from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_LISTED
 
 M = TypeVar("M", bound=BaseModel)
+_ENTRIES = {"consumers": "consumer", "sites": "site", "devices": "device"}
 _REWORDED = {
     "missing": "is missing; add it",
     "finite_number": "must be a finite number",
@@ -61,7 +62,7 @@ def _sentence(error: Mapping[str, Any], model: Any, data: Any, place: str) -> st
 
 
 def _locate(steps: list[Any], data: Any) -> tuple[list[str], str]:
-    """The subregion and consumer that a path leads through, by name, and the key within them."""
+    """The subregion, consumer, site and device that a path leads through, by name, and the key within them."""
     owners: list[str] = []
     key = ""
     for step in steps:
@@ -72,8 +73,8 @@ def _locate(steps: list[Any], data: Any) -> tuple[list[str], str]:
         entry = data if isinstance(data, dict) else {}
         if isinstance(step, int) and key == "subregions":
             owners, key = [*owners, str(entry.get("name") or f"subregion {step + 1}")[:200]], ""
-        elif isinstance(step, int) and key == "consumers":
-            owners, key = [*owners, f"consumer {str(entry.get('id') or step + 1)[:200]}"], ""
+        elif isinstance(step, int) and key in _ENTRIES:
+            owners, key = [*owners, f"{_ENTRIES[key]} {str(entry.get('id') or step + 1)[:200]}"], ""
         elif isinstance(step, int):
             key += f" (item {step + 1})"
         else:
