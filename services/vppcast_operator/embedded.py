@@ -2,7 +2,7 @@
 
 from vppcast_operator.adapters.links import http_links, local_links
 from vppcast_operator.coordination.outcomes import NoPlanError
-from vppcast_operator.coordination.settlement import notices
+from vppcast_operator.coordination.settlement import notices, unserved_kw
 from vppcast_operator.forecasting.reading import read_inputs
 from vppcast_operator.forecasting.run_inputs import (
     OneForEach,
@@ -28,4 +28,5 @@ __all__ = [
     "local_links",
     "notices",
     "read_inputs",
+    "unserved_kw",
 ]

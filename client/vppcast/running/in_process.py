@@ -62,7 +62,8 @@ class InProcess:
             result = Result(**dict(await operator.result(run)))
         if result.has_plan:
             utilities = [aggregator.utility(run) for aggregator in self.aggregators.values()]
-            welfare = welfare_of(result, utilities, self.dso, operator.run_store.inputs(run))
+            sheddings = (aggregator.shedding(run) for aggregator in self.aggregators.values())
+            welfare = welfare_of(result, utilities, self.dso, operator.run_store.inputs(run), sheddings)
             result = result.model_copy(update={"welfare": welfare})
         return Record(result, rounds, operator.run_store.curves(run).curves)
 

@@ -44,7 +44,7 @@ FORMAT_1_PREDICTIONS = RecordType(
     "predictions", format_1.Predictions, {format_1.Predictions: {"preliminary": False, "own": None}}
 )
 COMMITMENT = RecordType("commitment", Commitment, {Commitment: {"preliminary": False}})
-SETTLEMENT = RecordType("settlement", SettledPrices)
+SETTLEMENT = RecordType("settlement", SettledPrices, {SettledPrices: {"served_share": None}})
 _OF_A_RUN = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT, *SITE_RECORDS)
 
 

@@ -6,8 +6,17 @@ from vppcast_aggregator.runs.subregions import Subregions
 from vppcast_aggregator.subregion.billing import bill_page
 from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.schedules import schedule_page, total_utility
+from vppcast_aggregator.subregion.shedding import shedding_of
 from vppcast_core.errors import ConflictError
-from vppcast_core.messages.schedules import BillPage, OpenedRun, OpenedRunPage, RunReport, SchedulePage, Utility
+from vppcast_core.messages.schedules import (
+    BillPage,
+    OpenedRun,
+    OpenedRunPage,
+    RunReport,
+    SchedulePage,
+    Shedding,
+    Utility,
+)
 from vppcast_core.values.base import Floats
 
 
@@ -41,6 +50,11 @@ class OwnerQueries:
     def utility(self, run: str) -> Utility:
         """For study in one process. No route serves it."""
         return total_utility(*self._committed(run))
+
+    def shedding(self, run: str) -> Shedding:
+        """For study in one process. No route serves it."""
+        subregion, prices = self._committed(run)
+        return shedding_of(subregion.predictions.applied_to(self._subregions.opened(run).loads), prices)
 
     def _committed(self, run: str) -> tuple[Subregion, Floats]:
         commitment = self._subregions.commitment(run)

@@ -12,7 +12,7 @@ from vppcast_aggregator.consumers.flexible.validation import check_description
 from vppcast_aggregator.consumers.sites.validation import check_sites
 from vppcast_aggregator.runs.queries import OwnerQueries
 from vppcast_aggregator.runs.subregions import OpenRun, Subregions
-from vppcast_aggregator.subregion.billing import SettledPrices
+from vppcast_aggregator.subregion.billing import SettledPrices, served_share
 from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.predictions import choose_precision, terms_of
 from vppcast_core.errors import ConflictError, InputError
@@ -90,8 +90,12 @@ class Aggregator:
 
     def settle(self, message: protocol.Settle) -> Message:
         """Takes the real-time price. The latest revision stands."""
-        require_periods(message, len(self._subregions.commitment(message.run).prices))
-        self._store.settle(SettledPrices.of(message))
+        commitment, share = self._subregions.commitment(message.run), None
+        require_periods(message, len(commitment.prices))
+        if message.unserved_kw is not None:
+            subregion = self._subregions.informed(message.run, commitment.preliminary)
+            share = served_share(subregion, commitment.prices, message.unserved_kw)
+        self._store.settle(SettledPrices.of(message, share))
         return Message(run=message.run)
 
     def put_consumers(self, consumers: SubregionConsumers, from_file: bool = False) -> Stored:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vppcast_core.messages.protocol import Settle
+from vppcast_core.logs import log
+from vppcast_core.messages.protocol import SETTLE, Link, Settle
 from vppcast_core.messages.run_result import RunResult, Settlement
 from vppcast_core.values.base import Floats
 from vppcast_operator.coordination.price_curves import PriceCurves
@@ -12,29 +13,60 @@ from vppcast_operator.coordination.price_curves import PriceCurves
 
 async def settle(result: RunResult, actual_kw: Mapping[str, Floats], market: PriceCurves) -> Settlement:
     demand_kw = np.sum([subregion.demand_kw for subregion in result.subregions.values()], axis=0)
-    net_kw = demand_kw - np.sum(list(actual_kw.values()), axis=0)
-    cleared = await market.clear(net_kw, np.array(result.price_per_kwh), result.imbalance_kw or 0.0)
+    net_kw, planned_prices = demand_kw - np.sum(list(actual_kw.values()), axis=0), np.array(result.price_per_kwh)
+    cleared = await market.clear(net_kw, planned_prices, result.imbalance_kw or 0.0)
+    # Past the import end, a DSO of the first release gives its last price even where the planned one is higher.
+    prices = np.maximum(cleared.price_per_kwh, np.where(cleared.shortfall_kw > 0, planned_prices, -np.inf))
     output_kw = np.maximum(list(actual_kw.values()), 0.0).sum(axis=0)
     curtailed_kw = np.minimum(cleared.curtailed_kw, output_kw)
+    traded_kw = net_kw + curtailed_kw - unserved_kw(result, cleared.shortfall_kw).sum(axis=0)
     return Settlement(
-        price_per_kwh=cleared.price_per_kwh.tolist(),
+        price_per_kwh=prices.tolist(),
         net_demand_kw=(net_kw + curtailed_kw).tolist(),
         curtailed_kw=curtailed_kw.tolist(),
         shortfall_kw=cleared.shortfall_kw.tolist(),
         actual_kw={name: values.tolist() for name, values in actual_kw.items()},
-        market_payment=float(cleared.price_per_kwh @ (net_kw + curtailed_kw)) * result.clock.hours,
+        market_payment=float(prices @ traded_kw) * result.clock.hours,
         revision=result.settlement.revision + 1 if result.settlement else 1,
     )
 
 
-def notices(run: str, settlement: Settlement) -> dict[str, Settle]:
-    """What each aggregator needs for its bills. Curtailment is shared in proportion to output."""
-    actual_kw = np.array(list(settlement.actual_kw.values()))
-    output_kw = np.maximum(actual_kw, 0.0)
-    total_kw = output_kw.sum(axis=0)
-    curtailed = np.divide(settlement.curtailed_kw, total_kw, out=np.zeros_like(total_kw), where=total_kw > 0)
-    prices = np.array(settlement.price_per_kwh)
+def unserved_kw(result: RunResult, shortfall_kw: Floats) -> Floats:
+    """A row for each subregion: its share of the shortfall, in proportion to its demand."""
+    return _shared(shortfall_kw, np.array([subregion.demand_kw for subregion in result.subregions.values()]))
+
+
+def notices(result: RunResult) -> dict[str, Settle]:
+    """What each aggregator needs for its bills, once there are any. Curtailment is shared in proportion to output."""
+    if (settlement := result.settlement) is None:
+        return {}
+    actual_kw = np.array([settlement.actual_kw[name] for name in result.subregions])
+    delivered_kw = actual_kw - _shared(np.array(settlement.curtailed_kw), actual_kw)
+    unserved = unserved_kw(result, np.array(settlement.shortfall_kw))
     return {
-        name: Settle(run=run, revision=settlement.revision, price_per_kwh=prices, delivered_kw=delivered_kw)
-        for name, delivered_kw in zip(settlement.actual_kw, actual_kw - curtailed * output_kw, strict=True)
+        name: Settle(
+            run=result.id,
+            revision=settlement.revision,
+            price_per_kwh=np.array(settlement.price_per_kwh),
+            delivered_kw=delivered_kw[row],
+            unserved_kw=unserved[row] if unserved[row].any() else None,
+        )
+        for row, name in enumerate(result.subregions)
     }
+
+
+async def send_notice(link: Link, notice: Settle, timeout_s: float) -> None:
+    """An aggregator that cannot be told of a shortfall still gets the rest, and bills whole schedules."""
+    if notice.unserved_kw is not None and "shortfall" not in await link.features(timeout_s):
+        log.warning("%s must upgrade vppcast to leave undelivered power out of its bills", link.party)
+        notice = notice.model_copy(update={"unserved_kw": None})
+    await link.send(SETTLE, notice, timeout_s)
+
+
+def _shared(loss_kw: Floats, power_kw: Floats) -> Floats:
+    """A loss, shared among the rows whose power is positive, in proportion to it. None loses more than it has."""
+    power_kw = np.maximum(power_kw, 0.0)
+    total_kw = power_kw.sum(axis=0)
+    share = np.divide(loss_kw, total_kw, out=np.zeros_like(total_kw), where=total_kw > 0)
+    shared_kw: Floats = np.clip(share, 0.0, 1.0) * power_kw
+    return shared_kw

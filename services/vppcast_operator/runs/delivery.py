@@ -11,7 +11,7 @@ from vppcast_core.messages import protocol
 from vppcast_core.messages.run_result import RunResult
 from vppcast_operator.adapters.run_store import RunStore, retry_storage
 from vppcast_operator.coordination.gather import gather_by_name
-from vppcast_operator.coordination.settlement import notices
+from vppcast_operator.coordination.settlement import notices, send_notice
 from vppcast_operator.runs.tasks import TaskSet
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30
@@ -22,7 +22,7 @@ async def deliver(
     result: RunResult, commits: Mapping[str, protocol.Signal], links: Mapping[str, protocol.Link], timeout_s: float
 ) -> RunResult:
     """Tries each of `result.unreached` once, within the deadline, and returns the result with those still left."""
-    settlements = notices(result.id, result.settlement) if result.settlement else {}
+    settlements = notices(result)
 
     async def reach(name: str) -> bool:
         if name not in links:
@@ -30,7 +30,7 @@ async def deliver(
         try:
             await links[name].send(protocol.COMMIT, commits[name], timeout_s)
             if name in settlements:
-                await links[name].send(protocol.SETTLE, settlements[name], timeout_s)
+                await send_notice(links[name], settlements[name], timeout_s)
         except VppcastError as error:
             log.warning("not delivered: %s", error)
             return False

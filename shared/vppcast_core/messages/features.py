@@ -15,7 +15,11 @@ from pydantic import BaseModel
 from vppcast_core.errors import ConflictError
 
 Features = frozenset[str]
-FEATURES: Features = frozenset()
+FEATURES: Features = frozenset(
+    {
+        "shortfall",
+    }
+)
 FEATURES_HEADER = "x-vppcast-features"
 T = TypeVar("T")
 

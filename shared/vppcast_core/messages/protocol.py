@@ -13,7 +13,7 @@ from pydantic import AfterValidator, Field, PrivateAttr
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_PERIODS
-from vppcast_core.messages.features import Features
+from vppcast_core.messages.features import Features, Needs
 from vppcast_core.values.base import Floats, IntVector, Matrix, Model, Number, Vector
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve
@@ -127,11 +127,13 @@ class Settle(Message):
     """Tells an aggregator the real-time prices and output to bill on.
 
     `delivered_kw` is the subregion's real output, less its share of any curtailment.
+    `unserved_kw` is its share of any shortfall: demand that the grid could not deliver.
     """
 
     revision: Count
     price_per_kwh: Vector
     delivered_kw: Vector
+    unserved_kw: Annotated[NonNegatives | None, Needs("shortfall")] = None
 
 
 class MarketMessage(Message):

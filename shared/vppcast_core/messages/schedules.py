@@ -52,6 +52,17 @@ class BillPage(RowPage):
     renewables_value: float
 
 
+class Shedding(Model):
+    """The demand that consumers can do without in each period: what lies above `min_kw`, if they have no energy need.
+
+    Going without a share c of it costs them c times the linear loss, and c² times the quadratic one.
+    """
+
+    spare_kw: Vector
+    linear_loss_per_h: Vector
+    quadratic_loss_per_h: Vector
+
+
 class Utility(Model):
     """What a plan is worth to a subregion's consumers, and what they paid for predictions, in each period."""
 

@@ -90,7 +90,10 @@ class PriceCurve(Model):
         return Segment(float(prices[left] - slope * corners[left]), slope)
 
     def price_at(self, net_demand_kw: float, planned_price: float | None = None, tolerance_kw: float = 0.0) -> float:
-        """The price of a fixed demand. Within `tolerance_kw` of a jump the planned price holds, clipped to the jump."""
+        """The price of a fixed demand. Within `tolerance_kw` of a jump the planned price holds, clipped to the jump.
+
+        At the import end and past it, the last price holds, or the planned one if that is higher.
+        """
         intercept, slope = self.segment_at(net_demand_kw)
         price = intercept + slope * net_demand_kw
         near = np.abs(self.net_demand_kw - net_demand_kw) <= tolerance_kw
@@ -101,6 +104,6 @@ class PriceCurve(Model):
         if net_demand_kw <= self.least_kw + tolerance_kw:
             # A plan is below the curtailment price only where, with all output curtailed, demand had to be drawn up.
             span.append(-np.inf)
-        if near[-1] and self.slope_above is None:
+        if net_demand_kw >= self.most_kw - tolerance_kw:
             span.append(np.inf)
         return price if planned_price is None else float(np.clip(planned_price, min(span), max(span)))

@@ -22,7 +22,7 @@ from vppcast_core.reports.formats import counted
 from vppcast_core.values.base import Model
 from vppcast_core.values.timestamps import Day
 from vppcast_core.values.validation import validate
-from vppcast_operator.embedded import NoPlanError
+from vppcast_operator.embedded import NoPlanError, unserved_kw
 
 if TYPE_CHECKING:
     from vppcast.running.runner import Source
@@ -123,6 +123,7 @@ class _Planner:
 def _period_table(basis: Basis, result: Result) -> pl.DataFrame:
     settled, hours = result.settlement, result.clock.hours
     assert settled is not None and result.welfare is not None
+    lost_kw = unserved_kw(result, np.array(settled.shortfall_kw)).sum(axis=0)
     return pl.DataFrame(
         {
             "start": result.to_frame()["start"],
@@ -132,7 +133,7 @@ def _period_table(basis: Basis, result: Result) -> pl.DataFrame:
             "demand_kw": np.sum([part.demand_kw for part in result.subregions.values()], axis=0),
             "planned_price_per_kwh": result.price_per_kwh,
             "settled_price_per_kwh": settled.price_per_kwh,
-            "cost": np.multiply(settled.price_per_kwh, settled.net_demand_kw) * hours,
+            "cost": settled.price_per_kwh * (settled.net_demand_kw - lost_kw) * hours,
             "surplus": result.welfare.surplus_by_period,
             "curtailed_kwh": np.multiply(settled.curtailed_kw, hours),
             "shortfall_kwh": np.multiply(settled.shortfall_kw, hours),

@@ -103,7 +103,7 @@ class Centralized:
                 net_demand_kw=(total_kw - expected_kw[row]).tolist(),
             )
         result = self._result(subregions, float(cost_per_h.sum()))
-        for name, notice in (notices(result.id, result.settlement) if result.settlement else {}).items():
+        for name, notice in notices(result).items():
             self.aggregators[name] = replace(self.aggregators[name], settled=SettledPrices.of(notice))
         utilities = [total_utility(books.subregion, books.prices) for books in self.aggregators.values()]
         result = result.model_copy(update={"welfare": welfare_of(result, utilities, self._dso, inputs)})

@@ -124,13 +124,11 @@ def _energy_range(loads: FlexibleLoads) -> list[Floats]:
     def scaled(limit: Floats, share: Floats) -> Floats:
         return np.where(share > 0, limit, 0.0) * share
 
-    edges = np.arange(loads.profiles.shape[1] + 1)
     totals = []
     for column in (LOW, HIGH):
         total = scaled(loads.scalars[:, column], loads.stay[:, 1] - loads.stay[:, 0])
         rows = np.flatnonzero(loads.profile_of[:, column] >= 0)
-        shares = np.diff(np.clip(edges, loads.stay[rows, :1], loads.stay[rows, 1:]), axis=1)
-        total[rows] = scaled(loads.cells(column, rows), shares).sum(axis=1)
+        total[rows] = scaled(loads.cells(column, rows), loads.shares(rows)).sum(axis=1)
         totals.append(total)
     return totals
 

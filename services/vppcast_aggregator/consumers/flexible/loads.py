@@ -71,7 +71,7 @@ class FlexibleLoads:
         return schedules
 
     def utility(self, schedules: Floats, rows: slice) -> Floats:
-        linear, quadratic = self.cells(LINEAR, rows), self.cells(QUADRATIC, rows)
+        linear, quadratic = self.utility_in_stay(rows)
         return self.count[rows] @ (schedules * (linear - quadratic * schedules / 2))
 
     def flexibility(self, weights: Floats | None = None) -> Floats:
@@ -112,6 +112,20 @@ class FlexibleLoads:
     def limits_kw(self) -> tuple[Floats, Floats]:
         """Each row's least and most power while it is there."""
         return self.cells(LOW, slice(None)), self.cells(HIGH, slice(None))
+
+    def utility_in_stay(self, rows: slice) -> tuple[Floats, Floats]:
+        """The t and u that value these rows' demand."""
+        return self.cells(LINEAR, rows), self.cells(QUADRATIC, rows)
+
+    def least_kw(self, rows: slice) -> Floats:
+        """These rows' least power in each period, given their stays."""
+        shares = self.shares(rows)
+        return np.where(shares > 0, self.cells(LOW, rows), 0.0) * shares
+
+    def shares(self, rows: slice | NDArray[np.int64]) -> Floats:
+        """How much of each period lies inside these rows' stays."""
+        edges, stay = np.arange(self.profiles.shape[1] + 1), self.stay[rows]
+        return np.diff(np.clip(edges, stay[:, :1], stay[:, 1:]), axis=1)
 
     def cells(self, column: int, rows: slice | NDArray[np.int64]) -> Floats:
         """One of the kernel's four fields for some rows: a column if none of them varies by period."""

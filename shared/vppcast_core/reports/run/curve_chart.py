@@ -34,7 +34,7 @@ def curve_chart(plan: Plan, clock: Clock, curves: Sequence[PriceCurve]) -> Chart
     if any(_has_jump(panel.traces[0]) for panel in panels):
         text += " An upright stretch is a jump in price or a limit of the grid: there, the VPP's demand sets the price."
     if plan.settled and plan.settled.shortfall_kw[list(chosen)].any():
-        text += " What is settled past the limit is a shortfall, and is charged at the last price."
+        text += " What is settled past the limit is a shortfall, which is neither delivered nor billed."
     return Chart("Price curve and clearing point", text, panels)
 
 

@@ -48,11 +48,11 @@ class Trade:
     @property
     def costs(self) -> Floats:
         """By period."""
-        return self.price_per_kwh * self.net_demand_kw * self.hours
+        return self.price_per_kwh * (self.net_demand_kw - self.shortfall_kw) * self.hours
 
     @property
     def bought_kwh(self) -> float:
-        return float(np.maximum(self.net_demand_kw, 0).sum()) * self.hours
+        return float(np.maximum(self.net_demand_kw - self.shortfall_kw, 0).sum()) * self.hours
 
     @property
     def sold_kwh(self) -> float:
