@@ -7,7 +7,7 @@ Both ways run the same source.
 import inspect
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -16,13 +16,14 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Part = TypeVar("Part")
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 _compiling = threading.Lock()
 _unregistered_steps: list[Callable[..., Any]] = []
 
 
 def step(function: Callable[P, T]) -> Callable[P, T]:
-    """Marks a function that a kernel calls. It may allocate no array.
+    """Marks a function that a kernel calls. It may neither allocate nor return an array.
 
     Keep it in its kernel's file: numba notices no change to any other, and would go on with what it has cached.
     """
@@ -64,7 +65,7 @@ def _compile(function: Callable[P, None], example: tuple[Any, ...]) -> Callable[
 
     while _unregistered_steps:
         # Without numba's runtime, a step does not count references to each array that it is handed.
-        register_jitable(error_model="numpy", _nrt=False, forceinline=True)(_unregistered_steps.pop())
+        register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(_unregistered_steps.pop())
     signature = numba.void(*map(numba.typeof, example))
     try:
         with _one_process_at_a_time(Path(inspect.getfile(function))):
@@ -97,6 +98,6 @@ def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_CORES, thread_name_prefix="kernel")
 
 
-def in_parallel(work: Callable[[slice], T], parts: list[slice]) -> Iterable[T]:
+def in_parallel(work: Callable[[Part], T], parts: Sequence[Part]) -> Iterable[T]:
     """Results in the order of `parts`, so that sums do not depend on the number of cores."""
     return map(work, parts) if len(parts) < 2 else _pool().map(work, parts)

@@ -6,12 +6,15 @@ place in its site's own list.
 """
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import Clock
+
+D = TypeVar("D", "Stores", "HeatDevices")
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,21 @@ class Sites:
     peak_so_far_kw: Floats
     stores: Stores
     heat: HeatDevices
+
+    def between(self, start: int, stop: int) -> "Sites":
+        """Some rows, with their devices."""
+        whole = {
+            "clock": self.clock,
+            "stores": _behind(self.stores, start, stop),
+            "heat": _behind(self.heat, start, stop),
+        }
+        return Sites(**whole, **{key: value[start:stop] for key, value in vars(self).items() if key not in whole})
+
+
+def _behind(devices: D, start: int, stop: int) -> D:
+    rows = slice(*np.searchsorted(devices.site, [start, stop]))
+    columns = {key: value[rows] for key, value in vars(devices).items()}
+    return type(devices)(**columns | {"site": columns["site"] - start})
 
 
 @dataclass(frozen=True)
