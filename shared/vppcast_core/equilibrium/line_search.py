@@ -13,7 +13,7 @@ from vppcast_core.equilibrium.supply import Supply
 from vppcast_core.values.base import Floats
 
 # A point will do once the slope has shrunk to this share of what it was.
-_FLAT_ENOUGH = 0.5
+FLAT_ENOUGH = 0.5
 _MOST_TRIALS = 40
 
 
@@ -32,13 +32,21 @@ class LineSearch:
     With `may_overshoot` it saves rounds by accepting a point just past the minimum, which proves no descent.
     """
 
-    def __init__(self, supply: Supply, start: Floats, demand: Response, end: Floats, may_overshoot: bool) -> None:
+    def __init__(
+        self,
+        supply: Supply,
+        start: Floats,
+        demand: Response,
+        end: Floats,
+        may_overshoot: bool,
+        flat_enough: float = FLAT_ENOUGH,
+    ) -> None:
         self._supply, self._start, self._end, self._start_kw = supply, start, end, demand.demand_kw
         self._step = end - start
         self._share = 1.0
         self._low = self._sample(0.0, demand)
         self._high: _Sample | None = None
-        self._flat = -_FLAT_ENOUGH * self._low.slope
+        self._flat = -flat_enough * self._low.slope
         self._overshoot = self._flat if may_overshoot else 0.0
         self._sides: list[bool] = []
 

@@ -7,14 +7,12 @@ its sensitivity are known, never the function's value, and each look at them cos
 import numpy as np
 
 from vppcast_core.equilibrium.intersect import intersect
-from vppcast_core.equilibrium.line_search import LineSearch
+from vppcast_core.equilibrium.line_search import FLAT_ENOUGH, LineSearch
 from vppcast_core.equilibrium.response import Response
 from vppcast_core.equilibrium.supply import SCARCITY_PRICE, Supply
 from vppcast_core.values.base import Floats
 
 _EPSILON = float(np.finfo(float).eps)
-# After these, every step is a proven descent, and so the method converges from anywhere.
-_LENIENT_STEPS = 30
 # A price this far up a wall suggests that no price will do, which one round can then prove.
 _SUSPECT_PRICE = 1e3
 
@@ -24,14 +22,18 @@ class Newton:
 
     Ask for the demand at `prices`, pass it to `observe`, and repeat until that returns True.
 
-    It starts from one price for all periods. No consumer then prefers any period, so few sit at a limit, and the
-    first sensitivity is about the largest: the steps that follow tend to fall short, which is the safe side.
+    It is best started from one price for all periods. No consumer then prefers any period, so few sit at a limit,
+    and the first sensitivity is about the largest: the steps that follow tend to fall short, which is the safe side.
 
     `aim_kw` is the net demand that the last step aimed at. `beyond_kw` is, at the end, what does not fit between
     the grid's walls: zero in all periods if there is an equilibrium.
     """
 
-    def __init__(self, supply: Supply, start_price: float, tolerance_kw: float) -> None:
+    # After these, every step is a proven descent, and so the method converges from anywhere.
+    lenient_steps = 30
+    flat_enough = FLAT_ENOUGH
+
+    def __init__(self, supply: Supply, start_price: float | Floats, tolerance_kw: float) -> None:
         self.supply, self._tolerance_kw = supply, tolerance_kw
         self.prices = np.full(len(supply.kw), start_price)
         self.aim_kw = self.beyond_kw = np.zeros(len(supply.kw))
@@ -49,7 +51,7 @@ class Newton:
         self.imbalance_kw = float(imbalance_kw.max())
         # Demand cannot be steered more finely than the last bits of a price move it. Consumers subtract prices from
         # their utility, which may be far larger and is unknown here; a slow finish is the sign of that.
-        largest = max(float(np.abs(self.prices).max()), 0.0 if self._steps < _LENIENT_STEPS else _SUSPECT_PRICE)
+        largest = max(float(np.abs(self.prices).max()), 0.0 if self._steps < self.lenient_steps else _SUSPECT_PRICE)
         noise_kw = _EPSILON * (256 * np.abs(demand.demand_kw) + 16 * demand.diagonal * largest)
         allowed_kw = np.maximum(self._tolerance_kw, noise_kw)
         if (imbalance_kw <= allowed_kw).all():
@@ -82,7 +84,8 @@ class Newton:
         self.prices, self.aim_kw = intersect(supply, prices, demand, damping=1e-3 * self._tolerance_kw / size)
         # The starting price is not on the curves, so the first step is no descent from it, and is simply taken.
         if self._steps > 1:
-            self._search = LineSearch(self.supply, prices, demand, self.prices, self._steps <= _LENIENT_STEPS)
+            lenient = self._steps <= self.lenient_steps
+            self._search = LineSearch(self.supply, prices, demand, self.prices, lenient, self.flat_enough)
 
     def _start_probe(self) -> bool:
         """Asks for the least that the VPP needs in the dearest periods together, or the most in the cheapest."""
