@@ -1,5 +1,6 @@
 """What the client may use of an aggregator, to run it in its own process."""
 
+from vppcast_aggregator.consumers.cheapest.cars import CHEAPEST_KERNEL
 from vppcast_aggregator.consumers.fleet import Fleet
 from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_aggregator.consumers.flexible.loads import KERNEL, FlexibleLoads
@@ -13,6 +14,7 @@ from vppcast_aggregator.subregion.predictions import PredictionTerms
 from vppcast_aggregator.subregion.schedules import schedule_page, total_utility
 
 __all__ = [
+    "CHEAPEST_KERNEL",
     "KERNEL",
     "Aggregator",
     "Fleet",

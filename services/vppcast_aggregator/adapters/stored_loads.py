@@ -37,7 +37,10 @@ class Departures(Model):
 
 
 class StoredLoads(Model):
-    """The columns of `FlexibleLoads`, and what the owner was told about them."""
+    """The columns of `FlexibleLoads`, and what the owner was told about them.
+
+    `cheapest` makes 0 the plain reading of a u that was not given. Rows whose u is 0 charge at the least cost.
+    """
 
     scalars: Departures
     profile_of: Departures
@@ -45,10 +48,12 @@ class StoredLoads(Model):
     need: Departures
     stay: Departures
     adjustments: Adjustments
+    cheapest: bool = False
 
     @classmethod
     def of(cls, loads: FlexibleLoads, adjustments: Adjustments, table: ConsumerTable, clock: Clock) -> Self:
-        scalars, need, stay = _plain_reading(table, clock)
+        cheapest = bool(loads.without_utility().any())
+        scalars, need, stay = _plain_reading(table, clock, cheapest)
         varying = np.flatnonzero(loads.profile_of >= 0)
         return cls(
             scalars=Departures.between(scalars, loads.scalars),
@@ -57,10 +62,11 @@ class StoredLoads(Model):
             need=Departures.between(need, loads.need),
             stay=Departures.between(stay, loads.stay),
             adjustments=adjustments,
+            cheapest=cheapest,
         )
 
     def loads(self, table: ConsumerTable, clock: Clock) -> FlexibleLoads:
-        scalars, need, stay = _plain_reading(table, clock)
+        scalars, need, stay = _plain_reading(table, clock, self.cheapest)
         return FlexibleLoads(
             ids=table.ids,
             count=table.count.astype(float),
@@ -72,7 +78,7 @@ class StoredLoads(Model):
         )
 
 
-def _plain_reading(table: ConsumerTable, clock: Clock) -> tuple[Floats, Floats, Floats]:
+def _plain_reading(table: ConsumerTable, clock: Clock, cheapest: bool) -> tuple[Floats, Floats, Floats]:
     """The kernel's `scalars`, `need` and `stay`, taken straight from the table's columns."""
 
     def filled(values: Floats, gaps: float) -> Floats:
@@ -84,7 +90,7 @@ def _plain_reading(table: ConsumerTable, clock: Clock) -> tuple[Floats, Floats, 
 
     scalars = (
         filled(table.column("utility_linear"), 0.0),
-        filled(table.column("utility_quadratic"), 0.001),
+        filled(table.column("utility_quadratic"), 0.0 if cheapest else 0.001),
         filled(table.column("min_kw"), 0.0),
         filled(table.column("max_kw"), np.inf),
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vppcast_aggregator.consumers.kind import ConsumerKind
 from vppcast_core.equilibrium.response import Response, add_up
@@ -12,31 +13,39 @@ from vppcast_core.values.base import Floats
 
 
 class Fleet:
-    """The sum of one or more kinds of consumer. Its rows are theirs, one kind after another."""
+    """The sum of one or more kinds of consumer.
 
-    def __init__(self, kinds: Sequence[ConsumerKind]) -> None:
+    Its rows are theirs. `kind_of` says of which kind each is; without it, one kind follows another.
+    """
+
+    def __init__(self, kinds: Sequence[ConsumerKind], kind_of: NDArray[np.int64] | None = None) -> None:
         self._kinds = kinds
+        sizes = [len(kind.count) for kind in kinds]
+        self._kind_of = np.repeat(np.arange(len(kinds)), sizes) if kind_of is None else kind_of
 
     @cached_property
     def ids(self) -> list[str]:
-        return [name for kind in self._kinds for name in kind.ids]
+        if len(self._kinds) == 1:
+            return self._kinds[0].ids
+        names = [iter(kind.ids) for kind in self._kinds]
+        return [next(names[number]) for number in self._kind_of.tolist()]
 
     @cached_property
     def count(self) -> Floats:
-        return np.concatenate([kind.count for kind in self._kinds])
+        return self._in_order([kind.count for kind in self._kinds], slice(None))
 
     @property
     def needs_smoothing(self) -> bool:
         return any(kind.needs_smoothing for kind in self._kinds)
 
     def smoothed(self, smoothing: Smoothing) -> "Fleet":
-        return Fleet([kind.smoothed(smoothing) for kind in self._kinds])
+        return Fleet([kind.smoothed(smoothing) for kind in self._kinds], self._kind_of)
 
     def respond(self, prices: Floats) -> Response:
         return add_up([kind.respond(prices) for kind in self._kinds])
 
     def schedules(self, prices: Floats, rows: slice) -> Floats:
-        return np.concatenate([kind.schedules(prices, own) for kind, own in self._split(rows)])
+        return self._in_order([kind.schedules(prices, own) for kind, own in self._split(rows)], rows)
 
     def utility(self, prices: Floats, rows: slice) -> Floats:
         """What these rows' schedules are worth to all their consumers, per hour of each period."""
@@ -46,7 +55,17 @@ class Fleet:
 
     def _split(self, rows: slice) -> Iterator[tuple[ConsumerKind, slice]]:
         """Each kind, and which of its own rows are among these."""
-        start, stop, _ = rows.indices(len(self.count))
-        for kind in self._kinds:
-            yield kind, slice(max(start, 0), max(stop, 0))
-            start, stop = start - len(kind.count), stop - len(kind.count)
+        start, _, _ = rows.indices(len(self._kind_of))
+        for number, kind in enumerate(self._kinds):
+            before, among = (np.count_nonzero(part == number) for part in (self._kind_of[:start], self._kind_of[rows]))
+            yield kind, slice(before, before + among)
+
+    def _in_order(self, parts: list[Floats], rows: slice) -> Floats:
+        """These rows' values, given those of each kind."""
+        if len(parts) == 1:
+            return parts[0]
+        kind_of = self._kind_of[rows]
+        values = np.empty((len(kind_of), *parts[0].shape[1:]))
+        for number, part in enumerate(parts):
+            values[kind_of == number] = part
+        return values

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from vppcast_aggregator.adapters.run_store import Commitment, RunStore, Snapshot
-from vppcast_aggregator.consumers.fleet import Fleet
+from vppcast_aggregator.consumers.cheapest.split import SplitLoads
 from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
 from vppcast_aggregator.subregion.net_demand import Subregion
@@ -19,12 +19,18 @@ class OpenRun:
     """A run's consumers on its clock, before any prediction."""
 
     snapshot: Snapshot
-    loads: FlexibleLoads
+    split: SplitLoads
     adjustments: Adjustments
 
+    @property
+    def loads(self) -> FlexibleLoads:
+        """The consumers that have a utility. Only they buy predictions."""
+        return self.split.flexible
+
     def informed_by(self, terms: PredictionTerms) -> Subregion:
-        snapshot = self.snapshot
-        return Subregion(snapshot.clock, Fleet([terms.applied_to(self.loads)]), snapshot.fixed_demand_kw, terms)
+        snapshot, informed = self.snapshot, terms.applied_to(self.loads)
+        terms = terms.model_copy(update={"fee": self.split.fees(informed, terms.fee)})
+        return Subregion(snapshot.clock, self.split.fleet(informed), snapshot.fixed_demand_kw, terms)
 
 
 class Subregions:
@@ -43,7 +49,8 @@ class Subregions:
             if (built := self._store.loads(run, snapshot)) is None:
                 built = build_loads(self._name, self._store.consumers.get(snapshot.version), snapshot.clock)
                 self._store.keep_loads(run, snapshot, *built)
-            return OpenRun(snapshot, *built)
+            loads, adjustments = built
+            return OpenRun(snapshot, SplitLoads.of(loads), adjustments)
 
         return self._opened.get(run, build)
 

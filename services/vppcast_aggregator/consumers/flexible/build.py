@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from vppcast_aggregator.consumers.errors import Faults
-from vppcast_aggregator.consumers.flexible.kernel import HIGH, LOW
+from vppcast_aggregator.consumers.flexible.kernel import HIGH, LOW, QUADRATIC
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
-from vppcast_aggregator.consumers.flexible.validation import given_keys
+from vppcast_aggregator.consumers.flexible.validation import given_keys, lacks_utility
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CELLS
 from vppcast_core.messages.consumer_keys import BASELINE_KEYS, NO_LIMIT, RULES, UTILITY_KEYS, Key
@@ -35,11 +35,17 @@ def build_loads(subregion: str, consumers: SubregionConsumers, clock: Clock) -> 
     stay, inside = _stays(table, clock, faults)
     scalars, profile_of, profiles = _fields(table, clock, faults)
     faults.raise_any()
+    if consumers.charging == "cheapest":
+        scalars[lacks_utility(table), QUADRATIC] = 0.0
 
     asked_kwh = table.column("energy_kwh")
     energy_kwh = asked_kwh * inside if outside_horizon == "prorate" else asked_kwh
     loads = FlexibleLoads(table.ids, table.count.astype(float), scalars, profile_of, profiles, energy_kwh, stay)
     least_kwh, most_kwh = (limit * clock.hours for limit in _energy_range(loads))
+    if consumers.charging == "cheapest":
+        unbounded = loads.without_utility() & np.isinf(least_kwh) & np.isinf(most_kwh)
+        faults.add(unbounded, "charging: cheapest needs min_kw or max_kw throughout the stay; give one of them")
+        faults.raise_any()
     feasible_kwh = np.clip(energy_kwh, least_kwh, most_kwh)
     unreachable = np.abs(energy_kwh - feasible_kwh) > ENERGY_SLACK * np.abs(energy_kwh)
     if impossible == "refuse":

@@ -90,11 +90,24 @@ class FlexibleLoads:
             for name, count in zip(self.ids, counts.tolist(), strict=True)
             for member in range(count)
         ]
-        rows = np.repeat(np.arange(len(counts)), counts)
+        return self._from_rows(np.repeat(np.arange(len(counts)), counts), ids, np.ones(len(ids)))
+
+    def without_utility(self) -> NDArray[np.bool_]:
+        """The rows whose u is 0. They charge at the least cost, and must be parted from the rest to respond."""
+        found: NDArray[np.bool_] = (self.scalars[:, QUADRATIC] == 0) & (self.profile_of[:, QUADRATIC] < 0)
+        return found
+
+    def only(self, chosen: NDArray[np.bool_]) -> Self:
+        if chosen.all():
+            return self
+        rows = np.flatnonzero(chosen)
+        return self._from_rows(rows, [self.ids[row] for row in rows.tolist()], self.count[rows])
+
+    def _from_rows(self, rows: NDArray[np.int64], ids: list[str], count: Floats) -> Self:
         return replace(
             self,
             ids=ids,
-            count=np.ones(len(ids)),
+            count=count,
             scalars=self.scalars[rows],
             profile_of=self.profile_of[rows],
             need=self.need[rows],

@@ -15,6 +15,16 @@ def given_keys(table: ConsumerTable) -> dict[Key, NDArray[np.bool_]]:
     return given
 
 
+def lacks_utility(table: ConsumerTable) -> NDArray[np.bool_]:
+    """The consumers that only say how much energy they need. `charging` decides how they are planned."""
+    keys = (*UTILITY_KEYS, *BASELINE_KEYS)
+    lacking = np.ones(len(table.ids), bool)
+    for key in table.columns.keys() & keys:
+        lacking &= np.isnan(table.columns[key])
+    lacking[[profile.row for profile in table.profiles if profile.key in keys]] = False
+    return lacking
+
+
 def check_description(subregion: str, table: ConsumerTable) -> None:
     faults, given = Faults(subregion, table), given_keys(table)
     for key, rule in RULES.items():
