@@ -8,8 +8,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from vppcast.results import site_wording
 from vppcast.results.result import Result
+from vppcast.results.saving import Saving
+from vppcast_core.limits import MAX_LISTED
 from vppcast_core.messages.run_result import Round
+from vppcast_core.reports.formats import horizon, per_kwh
 
 _MOST_PERIODS = 25
 
@@ -43,10 +47,17 @@ def show_round(record: Round) -> None:
 def show_result(result: Result) -> None:
     assert result.price_per_kwh is not None and result.net_demand_kw is not None
     out, clock, settled = console(), result.clock, result.settlement
+    currency = f" {result.currency}" if result.currency else ""
     how = f"in {result.rounds} rounds of {result.method}" if result.rounds else "in closed form"
     scheme = "" if result.scheme == "decentralized" else f", scheme {result.scheme}"
     simulated = ", on simulated output" if result.simulated else ""
-    out.print(f"\n{result.name}: {result.status} {how}{scheme}{simulated}")
+    status = f"{result.status} {how}{scheme}{simulated}"
+    if result.saving:
+        out.print(f"\n{result.name}: {horizon(clock)}; {site_wording.fleet(result._reports)}")
+        _show_saving(out, result.saving, result.currency)
+    else:
+        out.print(f"\n{result.name}: {status}")
+    _show_limits(out, result)
 
     unit, scale = ("kW", 1.0) if clock.periods == 1 else ("kWh", clock.hours)
     headings = ["Subregion", "Precision", f"Demand {unit}", f"Expected output {unit}", f"Net {unit}"]
@@ -59,33 +70,59 @@ def show_result(result: Result) -> None:
         rows.append([name, f"{np.mean(part.precision):.3f}", *(f"{sum(kw) * scale:,.1f}" for kw in series)])
     out.print(table(headings, rows))
 
-    if clock.periods > 1:
+    if clock.periods > 1 and not result.saving:
         out.print(_period_table(result))
-    else:
+    elif clock.periods == 1:
         real = f"; settled at {settled.price_per_kwh[0]:,.6g}" if settled else ""
-        out.print(f"Price per kWh: planned at {result.price_per_kwh[0]:,.6g}{real}")
+        out.print(f"Price per kWh: planned at {result.price_per_kwh[0]:,.6g}{currency}{real}")
     out.print(
-        f"Market cost: planned at {result.planned_cost:,.2f}"
-        + (f"; settled at {settled.market_payment:,.2f}" if settled else "")
+        f"Market cost: planned at {result.planned_cost:,.2f}{currency}"
+        + (f"; settled at {settled.market_payment:,.2f}{currency}" if settled else "")
     )
     losses = {"Curtailed": (settled or result).curtailed_kw, "Shortfall": settled and settled.shortfall_kw}
     for label, lost_kw in losses.items():
         if lost_kw and any(lost_kw):
             out.print(f"{label}: {sum(lost_kw) * clock.hours:,.1f} kWh")
     if result.prediction_cost:
-        out.print(f"Prediction cost: {result.prediction_cost:,.4g}")
+        out.print(f"Prediction cost: {result.prediction_cost:,.4g}{currency}")
     if result.welfare:
-        out.print(
-            f"Total surplus: {result.welfare.total_surplus:,.2f}; total profit: {result.welfare.total_profit:,.2f}"
-        )
+        surplus, profit = result.welfare.total_surplus, result.welfare.total_profit
+        out.print(f"Total surplus: {surplus:,.2f}{currency}; total profit: {profit:,.2f}{currency}")
     if result.unreached:
         out.print(f"The commit has not reached: {', '.join(result.unreached)}")
+    if result.saving:
+        out.print(f"The run {status}.")
+
+
+def _show_saving(out: Console, saving: Saving, currency: str | None) -> None:
+    out.print("\n" + site_wording.headline(saving, currency), style="bold")
+    for sentence in site_wording.side_effects(saving):
+        out.print(sentence)
+    headings = [f"Cost ({currency})" if currency else "Cost", "Left alone", "Planned", "Saved"]
+    out.print(table(headings, site_wording.cost_rows(saving)))
+
+
+def _show_limits(out: Console, result: Result) -> None:
+    """The notes have named each miss already."""
+    limits, misses = site_wording.limits_of(result._reports), site_wording.misses_of(result._reports, result.clock)
+    for part in misses:
+        out.print(f"{part.subregion}: {part.count}; see the note above.")
+    if not misses and (limits or result.saving):
+        out.print("The plan keeps every limit and meets every target.")
+    binding = [limit for limit in limits if limit.binds.any()]
+    for limit in binding[:MAX_LISTED]:
+        out.print(f"{limit.subregion}: the {limit.name} binds {limit.hours(result.clock)}.")
+    if len(binding) > MAX_LISTED:
+        out.print(f"{len(binding) - MAX_LISTED:,} more limits bind; the report lists them.")
 
 
 def _period_table(result: Result) -> Table:
     """A long horizon is shown as means over equal runs of periods."""
     clock = result.clock
-    columns = {"Price per kWh": (result.price_per_kwh, ",.5g"), "Net demand kW": (result.net_demand_kw, ",.1f")}
+    columns = {
+        f"Price {per_kwh(result.currency)}": (result.price_per_kwh, ",.5g"),
+        "Net demand kW": (result.net_demand_kw, ",.1f"),
+    }
     if result.settlement:
         columns["Settled price"] = result.settlement.price_per_kwh, ",.5g"
     step, labels = -(-clock.periods // _MOST_PERIODS), clock.labels()

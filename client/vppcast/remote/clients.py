@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
 from vppcast.remote.connection import Connection, RemoteAggregator, run_path
+from vppcast.results import site_frames
 from vppcast.results.frames import bill_frames, joined, schedule_frames
 from vppcast.results.result import Result
 from vppcast.scenario.plain import plain
@@ -104,7 +105,7 @@ def _with_gaps(values: Sequence[float | None] | None) -> list[float | None] | No
 
 
 class AggregatorClient(_Client):
-    """Sets an aggregator's consumers, and reads their schedules and bills."""
+    """Sets an aggregator's consumers and sites, and reads their schedules and bills."""
 
     def put_consumers(self, body: Mapping[str, Any]) -> None:
         """`body` has `consumers`, and perhaps `fixed_demand_kw`, `timezone`, `impossible` and `outside_horizon`."""
@@ -115,3 +116,27 @@ class AggregatorClient(_Client):
 
     def bills(self, run: str) -> "pl.DataFrame":
         return joined(bill_frames(RemoteAggregator(self._connection), run))
+
+    def sites(self, run: str) -> "pl.DataFrame":
+        """A row for each site, and a column of its meter's kW for each period."""
+        return joined(site_frames.meter_frames(RemoteAggregator(self._connection), run))
+
+    def devices(self, run: str) -> "pl.DataFrame":
+        """A row for each device, and a column of kW for each period."""
+        return joined(site_frames.power_frames(RemoteAggregator(self._connection), run))
+
+    def states(self, run: str) -> "pl.DataFrame":
+        """A row for each device, and a column of kWh or °C for the end of each period."""
+        return joined(site_frames.state_frames(RemoteAggregator(self._connection), run))
+
+    def site_bills(self, run: str) -> "pl.DataFrame":
+        """A row for each site, once the run is settled: energy, fees and the peak fee."""
+        return joined(site_frames.site_bill_frames(RemoteAggregator(self._connection), run))
+
+    def savings(self, run: str) -> "pl.DataFrame":
+        """A row for each site: its cost left alone and as planned, both at the planned prices."""
+        return joined(site_frames.saving_frames(RemoteAggregator(self._connection), run))
+
+    def misses(self, run: str) -> "pl.DataFrame":
+        """A row for each limit passed and each target missed."""
+        return joined(site_frames.miss_frames(RemoteAggregator(self._connection), run))

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from vppcast_core.errors import BusyError, ConflictError, InputError, NotFoundError, NotReadyError, VppcastError
 from vppcast_core.hosting.tls import trust_for
 from vppcast_core.messages.schedules import BillPage, RunReport, SchedulePage
+from vppcast_core.messages.site_pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
 from vppcast_core.values import encoding
 
 M = TypeVar("M", bound=BaseModel)
@@ -90,11 +91,37 @@ def run_path(run: str, part: str) -> str:
     return f"/v1/runs/{quote(run, safe='')}{part}"
 
 
+class RemoteSites:
+    """The `SiteStatements` of an aggregator reached over HTTP."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def meter_page(self, run: str, offset: int, limit: int) -> MeterPage:
+        return self._connection.get(MeterPage, run, "/sites", offset=offset, limit=limit)
+
+    def power_page(self, run: str, offset: int, limit: int) -> DevicePage:
+        return self._connection.get(DevicePage, run, "/devices", offset=offset, limit=limit)
+
+    def state_page(self, run: str, offset: int, limit: int) -> DevicePage:
+        return self._connection.get(DevicePage, run, "/states", offset=offset, limit=limit)
+
+    def bill_page(self, run: str, offset: int, limit: int) -> SiteBillPage:
+        return self._connection.get(SiteBillPage, run, "/site-bills", offset=offset, limit=limit)
+
+    def saving_page(self, run: str, offset: int, limit: int) -> SavingPage:
+        return self._connection.get(SavingPage, run, "/savings", offset=offset, limit=limit)
+
+    def miss_page(self, run: str, offset: int, limit: int) -> MissPage:
+        return self._connection.get(MissPage, run, "/misses", offset=offset, limit=limit)
+
+
 class RemoteAggregator:
     """An aggregator reached over HTTP. It gives the same `Statements` as one in this process."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self.sites = RemoteSites(connection)
 
     def report(self, run: str) -> RunReport:
         return self._connection.get(RunReport, run)

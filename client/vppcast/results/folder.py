@@ -8,12 +8,12 @@ from vppcast.results.frames import Statements, adjustment_frame, bill_frames, sc
 from vppcast.results.record import Record
 from vppcast.results.report import write_report
 from vppcast.results.result import Result
+from vppcast.results.site_frames import SITE_TABLES, tables_with_rows
 from vppcast.results.spreadsheet import write_csv
 from vppcast_core.errors import InputError
-from vppcast_core.messages.schedules import Adjustments
 from vppcast_core.values.safe_names import slug
 
-_PER_SUBREGION = ("schedules", "bills", "adjustments")
+_PER_SUBREGION = ("schedules", "bills", "adjustments", *SITE_TABLES)
 
 
 def prepare_folder(folder: Path) -> None:
@@ -25,9 +25,7 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(f"cannot write in {folder}: {error.strerror}; choose another --out") from None
 
 
-def write_outputs(
-    folder: Path, record: Record, aggregators: Mapping[str, Statements], adjustments: Mapping[str, Adjustments | None]
-) -> None:
+def write_outputs(folder: Path, record: Record, aggregators: Mapping[str, Statements]) -> None:
     result = record.result
     _remove_last_run(folder)
     (folder / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
@@ -37,11 +35,15 @@ def write_outputs(
     write_csv(folder / "periods.csv", [result.to_frame()])
     write_csv(folder / "subregions.csv", [result.subregion_frame()])
     for name, aggregator in aggregators.items():
-        write_csv(folder / f"schedules-{slug(name)}.csv", schedule_frames(aggregator, result.id))
-        if result.settlement:
-            write_csv(folder / f"bills-{slug(name)}.csv", bill_frames(aggregator, result.id))
-        if (changes := adjustments[name]) and changes.cut_ids:
-            write_csv(folder / f"adjustments-{slug(name)}.csv", [adjustment_frame(changes)])
+        report = result._reports[name]
+        if not report.sites or aggregator.schedule_page(result.id, 0, 1).total:
+            write_csv(folder / f"schedules-{slug(name)}.csv", schedule_frames(aggregator, result.id))
+            if result.settlement:
+                write_csv(folder / f"bills-{slug(name)}.csv", bill_frames(aggregator, result.id))
+        if report.adjustments and report.adjustments.cut_ids:
+            write_csv(folder / f"adjustments-{slug(name)}.csv", [adjustment_frame(report.adjustments)])
+        for table in tables_with_rows(report):
+            write_csv(folder / f"{table}-{slug(name)}.csv", SITE_TABLES[table](aggregator, result.id))
 
 
 def _remove_last_run(folder: Path) -> None:

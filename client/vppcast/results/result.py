@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, PrivateAttr
 
+from vppcast.results.saving import Saving
 from vppcast_core.errors import VppcastError
 from vppcast_core.messages.run_result import RunResult
+from vppcast_core.messages.schedules import RunReport
 from vppcast_core.values.base import Model
 
 if TYPE_CHECKING:
@@ -37,7 +39,9 @@ class Result(RunResult):
 
     welfare: Welfare | None = None
     accounts: dict[str, Account] | None = None
+    saving: Saving | None = None
     notes: list[str] = []
+    _reports: dict[str, RunReport] = PrivateAttr(default_factory=dict)
     _frames: dict[tuple[str, str], "pl.DataFrame"] = PrivateAttr(default_factory=dict)
 
     @property
@@ -72,13 +76,41 @@ class Result(RunResult):
 
     def bills(self, subregion: str) -> "pl.DataFrame":
         """A row for each consumer, once the run is settled."""
-        if self.has_plan and self.settlement is None:
-            raise VppcastError("the run is not settled, so it has no bills; give actual_kw for every subregion")
+        self._require_settlement()
         return self._frame("bills", subregion)
 
     def adjustments(self, subregion: str) -> "pl.DataFrame":
         """The consumers whose energy_kwh was cut to what is feasible."""
         return self._frame("adjustments", subregion)
+
+    def sites(self, subregion: str) -> "pl.DataFrame":
+        """A row for each site, and a column of its meter's kW for each period."""
+        return self._frame("sites", subregion)
+
+    def devices(self, subregion: str) -> "pl.DataFrame":
+        """A row for each device, and a column of kW for each period."""
+        return self._frame("devices", subregion)
+
+    def states(self, subregion: str) -> "pl.DataFrame":
+        """A row for each device, and a column of kWh or °C for the end of each period."""
+        return self._frame("states", subregion)
+
+    def site_bills(self, subregion: str) -> "pl.DataFrame":
+        """A row for each site, once the run is settled: energy, fees and the peak fee."""
+        self._require_settlement()
+        return self._frame("site-bills", subregion)
+
+    def savings(self, subregion: str) -> "pl.DataFrame":
+        """A row for each site: its cost left alone and as planned, both at the planned prices."""
+        return self._frame("savings", subregion)
+
+    def misses(self, subregion: str) -> "pl.DataFrame":
+        """A row for each limit passed and each target missed."""
+        return self._frame("misses", subregion)
+
+    def _require_settlement(self) -> None:
+        if self.has_plan and self.settlement is None:
+            raise VppcastError("the run is not settled, so it has no bills; give actual_kw for every subregion")
 
     def _require_plan(self) -> None:
         if not self.has_plan:
@@ -89,6 +121,8 @@ class Result(RunResult):
         if subregion not in self.subregions:
             raise VppcastError(f"there is no subregion {subregion}; the run has {', '.join(self.subregions)}")
         if (kind, subregion) not in self._frames:
+            if ("schedules", subregion) in self._frames:
+                raise VppcastError(f"{subregion} has no sites, so it has no {kind}")
             raise VppcastError(f"this result has no {kind}; use vppcast.run with consumers=True, or AggregatorClient")
         return self._frames[kind, subregion]
 

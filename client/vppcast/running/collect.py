@@ -5,6 +5,9 @@ from pathlib import Path
 from vppcast.results.frames import adjustment_frame, bill_frames, joined, schedule_frames
 from vppcast.results.record import Record
 from vppcast.results.result import Account, Result
+from vppcast.results.saving import saving_of
+from vppcast.results.site_frames import SITE_TABLES, miss_frame, tables_with_rows
+from vppcast.results.site_wording import misses_of
 from vppcast.running.parties import OnRound, Parties
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_LISTED
@@ -21,8 +24,9 @@ def plan_and_collect(parties: Parties, on_round: OnRound | None, out: Path | Non
     raise_bad_input(parties, result)
 
     reached = {name: parties.aggregators[name] for name in result.subregions if name not in result.unreached}
-    adjustments = {name: aggregator.report(run).adjustments for name, aggregator in reached.items()}
-    notes = [note for name, changes in adjustments.items() if changes for note in _notes(name, changes)]
+    reports = {name: aggregator.report(run) for name, aggregator in reached.items()}
+    notes = [note for name, part in reports.items() if part.adjustments for note in _notes(name, part.adjustments)]
+    notes += [misses.note() for misses in misses_of(reports, result.clock)]
     accounts = None
     if result.settlement:
         pages = {name: aggregator.bill_page(run, 0, 1) for name, aggregator in reached.items()}
@@ -30,17 +34,22 @@ def plan_and_collect(parties: Parties, on_round: OnRound | None, out: Path | Non
             name: Account(fixed_demand_charge=page.fixed_demand_charge, renewables_value=page.renewables_value)
             for name, page in pages.items()
         }
-    result = result.model_copy(update={"notes": [*parties.notes, *notes], "accounts": accounts})
+    saving = saving_of(result, reports, record.curves)
+    result = result.model_copy(update={"notes": [*parties.notes, *notes], "accounts": accounts, "saving": saving})
+    result._reports.update(reports)
 
     if out is not None:
         from vppcast.results.folder import write_outputs
 
-        write_outputs(out, Record(result, record.rounds, record.curves), reached, adjustments)
+        write_outputs(out, Record(result, record.rounds, record.curves), reached)
     for name, aggregator in reached.items() if consumers else ():
         result._frames["schedules", name] = joined(schedule_frames(aggregator, run))
-        result._frames["adjustments", name] = adjustment_frame(adjustments[name])
+        result._frames["adjustments", name] = adjustment_frame(reports[name].adjustments)
         if result.settlement:
             result._frames["bills", name] = joined(bill_frames(aggregator, run))
+        result._frames["misses", name] = miss_frame([], result.clock)
+        for table in tables_with_rows(reports[name]):
+            result._frames[table, name] = joined(SITE_TABLES[table](aggregator, run))
     return result
 
 

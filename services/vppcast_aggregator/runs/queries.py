@@ -2,11 +2,13 @@
 
 from vppcast_aggregator.adapters.run_store import RunStore
 from vppcast_aggregator.consumers.errors import FleetError
+from vppcast_aggregator.runs.site_queries import SiteQueries
 from vppcast_aggregator.runs.subregions import Subregions
 from vppcast_aggregator.subregion.billing import bill_page
 from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.schedules import schedule_page, total_utility
 from vppcast_aggregator.subregion.shedding import shedding_of
+from vppcast_aggregator.subregion.sites.misses import connection_misses
 from vppcast_core.errors import ConflictError
 from vppcast_core.messages.schedules import (
     BillPage,
@@ -25,6 +27,7 @@ class OwnerQueries:
 
     def __init__(self, store: RunStore, subregions: Subregions) -> None:
         self._store, self._subregions = store, subregions
+        self.sites = SiteQueries(store, subregions)
 
     def runs(self, limit: int, before: int | None) -> OpenedRunPage:
         runs, following = self._store.newest(limit, before)
@@ -36,7 +39,13 @@ class OwnerQueries:
         except FleetError as error:
             return RunReport(faults=str(error))
         committed, settled = self._store.commitment(run), self._store.settlement(run)
-        return RunReport(committed=committed is not None, settled=settled is not None, adjustments=adjustments)
+        report = RunReport(committed=committed is not None, settled=settled is not None, adjustments=adjustments)
+        if index := self._store.sites.index(run):
+            report = report.model_copy(update={"sites": index.summary})
+        if use := self._store.sites.connection(run):
+            misses = connection_misses(use, self._store.snapshot(run).clock.hours)
+            report = report.model_copy(update={"connection": use, "connection_misses": misses})
+        return report
 
     def schedule_page(self, run: str, offset: int, limit: int) -> SchedulePage:
         return schedule_page(*self._committed(run), offset, limit)
@@ -48,8 +57,11 @@ class OwnerQueries:
         return bill_page(subregion, prices, settled, offset, limit)
 
     def utility(self, run: str) -> Utility:
-        """For study in one process. No route serves it."""
-        return total_utility(*self._committed(run))
+        """For study in one process. No route serves it. Sites have no utility, and their fees and wear count."""
+        consumers = total_utility(*self._committed(run))
+        if (index := self._store.sites.index(run)) is None:
+            return consumers
+        return consumers.model_copy(update={"utility": consumers.utility - index.summary.planned.own_costs})
 
     def shedding(self, run: str) -> Shedding:
         """For study in one process. No route serves it."""

@@ -85,6 +85,9 @@ class Operator:
                 clock=inputs.clock,
                 created_at=now,
             )
+            # A released client refuses a field that it does not know, even an empty one.
+            if inputs.spec.currency:
+                result = result.model_copy(update={"currency": inputs.spec.currency})
             current_run.set(result.id)
             await self._write(self.run_store.accept, result, inputs, key, body_digest)
             self._execute(result, resumed=False)

@@ -77,6 +77,7 @@ class RunResult(RunSummary):
     unreached: list[str] = Field([], description="Subregions that have yet to receive the commit or settlement.")
     infeasible_consumers: dict[str, int] = Field({}, description="Their aggregator's owner can see which.")
     bad_input: bool = Field(False, description="The run ended on a fault in some party's data.")
+    currency: str | None = None
 
 
 class Exchange(Model):

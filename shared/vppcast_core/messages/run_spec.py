@@ -86,6 +86,7 @@ class RunSpec(Model):
     round_timeout_s: Seconds = 30.0
     run_timeout_s: Seconds = 1800.0
     subregions: list[SubregionSpec] = Field([], max_length=MAX_SUBREGIONS)
+    currency: Annotated[Name, Field(max_length=12)] | None = Field(None, description="For pages to print, such as EUR.")
 
     @field_validator("subregions")
     @classmethod

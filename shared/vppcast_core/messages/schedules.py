@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from vppcast_core.messages.site_results import ConnectionUse, Miss, SiteSummary
 from vppcast_core.values.base import IntVector, Matrix, Model, Vector
 from vppcast_core.values.clock import Clock
 
@@ -77,6 +78,9 @@ class RunReport(Model):
     settled: bool = False
     faults: str | None = None
     adjustments: Adjustments | None = None
+    sites: SiteSummary | None = None
+    connection: ConnectionUse | None = Field(None, description="There if the subregion has limits of its own.")
+    connection_misses: list[Miss] | None = Field(None, description="Those of them that the plan passes.")
 
 
 class OpenedRun(Model):

@@ -3,11 +3,10 @@
 from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
-from vppcast_core.messages.schedules import RowPage
-from vppcast_core.values.base import Floats, GappyVector, IntVector, Matrix, Model, Vector
-from vppcast_core.values.clock import Clock
+from vppcast_core.values.base import Floats, GappyVector, Model, Vector
 
 DeviceKind = Literal["battery", "car", "heat"]
 MissedKey = Literal["import_limit_kw", "export_limit_kw", "final_kwh", "min_c", "max_c"]
@@ -15,39 +14,9 @@ MissedKey = Literal["import_limit_kw", "export_limit_kw", "final_kwh", "min_c", 
 LEAST_MISS = 1e-3
 
 
-class MeterPage(RowPage):
-    """Some sites' meters in each period. Imports are positive."""
-
-    clock: Clock
-    meter_kw: Matrix
-
-
-class DevicePage(RowPage):
-    """The devices of some sites. `total`, `offset`, `ids` and `count` are those of the sites."""
-
-    clock: Clock
-    site: IntVector = Field(description="Each device's site, as a position in `ids`.")
-    devices: list[str]
-    values: Matrix = Field(description="kW; or for states, kWh or °C at the end of each period.")
-
-
-class SiteBillPage(RowPage):
-    """Some sites' bills. Energy and its charge are net of exports, at the VPP's settled price."""
-
-    import_kwh: Vector
-    export_kwh: Vector
-    peak_kw: Vector
-    energy_charge: Vector
-    fees: Vector
-    peak_fee: Vector
-
-
-class SavingPage(RowPage):
-    """What some sites cost, planned and left alone. Both are at the planned prices, with fees and wear."""
-
-    planned_cost: Vector
-    alone_cost: Vector
-    stored_value: Vector = Field(description="What the plan leaves in the stores, less what is left without it.")
+def at_limit(flow_kw: Floats, limit_kw: Floats) -> NDArray[np.bool_]:
+    """Whether a flow is at its limit, or past it. A plan stops just short of a limit that holds it back."""
+    return flow_kw >= 0.998 * limit_kw - 1e-3
 
 
 class Miss(Model):
@@ -70,13 +39,6 @@ class Miss(Model):
         return "degree-hours" if self.key in ("min_c", "max_c") else "kWh"
 
 
-class MissPage(RowPage):
-    """What some sites miss. The subregion's own misses come first on the first page."""
-
-    clock: Clock
-    misses: list[Miss]
-
-
 class ConnectionUse(Model):
     """A subregion's planned net demand, and its own limits. A limit that is none is null."""
 
@@ -95,6 +57,7 @@ class SiteTotals(Model):
     """All of a subregion's sites, run in one way. Each list has one number a period."""
 
     demand_kw: Vector
+    import_kw: Vector = Field(description="The sum over the sites that import.")
     fees: Vector
     peak_fees: Vector = Field(description="Each site's is put in the period of its peak.")
     wear: Vector

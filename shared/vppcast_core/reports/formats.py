@@ -4,6 +4,9 @@ import math
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
+from numpy.typing import NDArray
+
 from vppcast_core.values.clock import Clock
 
 
@@ -20,12 +23,21 @@ def amount(value: float, digits: int = 4) -> str:
     return number(round(value, 6), digits)
 
 
-def money(value: float) -> str:
-    return f"{round(value, 2) + 0.0:,.2f}".replace("-", "−")
+def money(value: float, currency: str | None = None) -> str:
+    """A sign such as € stands before the number, and a word such as EUR after it."""
+    sign, digits = "−" if round(value, 2) < 0 else "", f"{abs(value):,.2f}"
+    if currency and not currency[-1].isalpha() and currency[-1] != ".":
+        return f"{sign}{currency}{digits}"
+    return f"{sign}{digits} {currency}" if currency else f"{sign}{digits}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+def per_kwh(currency: str | None) -> str:
+    """The unit of a price."""
+    return f"{currency} per kWh" if currency else "per kWh"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
 
 
 def moment(time: datetime, timezone: str) -> str:
@@ -52,6 +64,31 @@ def when(clock: Clock, period: int) -> str:
     zone = f" {start:%Z}" if first.utcoffset() != last.utcoffset() else ""
     day = f" on {start.day} {start:%b}" if first.date() != last.date() else ""
     return f"at {start:%H:%M}{zone}{day}"
+
+
+def spans(clock: Clock, chosen: NDArray[np.bool_], most: int = 6) -> str:
+    """Names stretches of periods, as in "02:00–04:30, 18:00–24:00" or "periods 3–5, 9"."""
+    if chosen.all():
+        return "throughout"
+    stretches = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist()
+    names = ", ".join(_stretch(clock, first, end) for first, end in stretches[:most])
+    if len(stretches) > most:
+        names += f" and {len(stretches) - most:,} more, {number(chosen.sum() * clock.hours)} h in all"
+    if clock.start or not names:
+        return names
+    return f"period {names}" if chosen.sum() == 1 else f"periods {names}"
+
+
+def _stretch(clock: Clock, first: int, end: int) -> str:
+    if clock.start is None:
+        return str(end) if end == first + 1 else f"{first + 1}–{end}"
+    start, stop = _local_start(clock, first), _local_start(clock, end)
+    last = stop - timedelta(seconds=1)
+    until = "24:00" if last.date() != stop.date() else f"{stop:%H:%M}"
+    if _local_start(clock, 0).date() == _local_start(clock, clock.periods - 1).date():
+        return f"{start:%H:%M}–{until}"
+    other_day = f"{last.day} {last:%b} " if last.date() != start.date() else ""
+    return f"{start.day} {start:%b %H:%M}–{other_day}{until}"
 
 
 def _local_start(clock: Clock, period: int) -> datetime:

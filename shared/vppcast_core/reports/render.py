@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vppcast_core.reports.chart import Chart, Panel
-from vppcast_core.reports.formats import amount, counted, horizon, moment, money, number
+from vppcast_core.reports.formats import amount, counted, horizon, moment, money, number, per_kwh
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -83,6 +83,7 @@ def _environment(folder: Path) -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update({spell.__name__: spell for spell in (amount, counted, horizon, moment, money, number)})
+    spellings = (amount, counted, horizon, moment, money, number, per_kwh)
+    environment.filters.update({spell.__name__: spell for spell in spellings})
     environment.globals.update(style=style, offline_policy=offline_policy, picture=_picture)
     return environment

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from typing import NoReturn
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from vppcast_aggregator.embedded import (
     total_utility,
 )
 from vppcast_core.equilibrium import formulas
+from vppcast_core.errors import VppcastError
 from vppcast_core.limits import MAX_CELLS
 from vppcast_core.messages.run_result import Settlement, SubregionResult
 from vppcast_core.messages.schedules import BillPage, RunReport, SchedulePage
@@ -52,6 +54,10 @@ class _Books:
     @property
     def prices(self) -> Floats:
         return np.zeros(self.subregion.clock.periods)
+
+    @property
+    def sites(self) -> NoReturn:
+        raise VppcastError("a plan in closed form has no sites")
 
     def report(self, run: str) -> RunReport:
         return RunReport(committed=True, settled=self.settled is not None)
@@ -165,6 +171,7 @@ class Centralized:
             status="converged",
             method=inputs.spec.method,
             scheme="centralized",
+            currency=inputs.spec.currency,
             clock=inputs.clock,
             created_at=now,
             finished_at=now,

@@ -46,6 +46,25 @@ class SiteBlock(Model):
     misses: list[Miss]
     miss_rows: IntVector
 
+    @classmethod
+    def empty(cls, periods: int) -> Self:
+        none, no_rows, no_series = np.empty(0), np.empty(0, np.int64), np.empty((0, periods))
+        no_fees = SharedSeries(distinct=no_series, row_of=no_rows)
+        return cls(
+            ids=[],
+            count=no_rows,
+            meter_kw=no_series,
+            import_fee_per_kwh=no_fees,
+            export_fee_per_kwh=no_fees,
+            peak_fee_per_kw=none,
+            peak_so_far_kw=none,
+            planned_cost=none,
+            alone_cost=none,
+            stored_value=none,
+            misses=[],
+            miss_rows=no_rows,
+        )
+
 
 class DeviceBlock(Model):
     """The powers, or the states, of those sites' devices, in the order in which they were given."""
@@ -55,6 +74,11 @@ class DeviceBlock(Model):
     site: IntVector
     devices: list[str]
     values: Matrix
+
+    @classmethod
+    def empty(cls, periods: int) -> Self:
+        no_rows = np.empty(0, np.int64)
+        return cls(ids=[], count=no_rows, site=no_rows, devices=[], values=np.empty((0, periods)))
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from vppcast_core.values.base import Floats, Ints
 Devices = TypeVar("Devices", Stores, HeatDevices)
 # Meters and devices, times periods. It bounds a stored record at about 12 MB, and all that is worked out at once.
 _CELLS_A_BLOCK = 500_000
+_NOT_BY_SITE = ("clock", "stores", "heat")
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class PlannedSites:
         sites, plan = self.sites, self.plan
         stores, own_stores = _devices_of(sites.stores, start, stop)
         heat, own_heat = _devices_of(sites.heat, start, stop)
-        columns = {key: value[start:stop] for key, value in vars(sites).items() if isinstance(value, list | np.ndarray)}
+        columns = {key: value[start:stop] for key, value in vars(sites).items() if key not in _NOT_BY_SITE}
         some = SitePlan(plan.meter_kw[start:stop], plan.store_kw[own_stores], plan.heat_kw[own_heat])
         return PlannedSites(replace(sites, stores=stores, heat=heat, **columns), some)
 

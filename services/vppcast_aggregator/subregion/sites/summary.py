@@ -10,11 +10,17 @@ from vppcast_aggregator.subregion.sites.left_alone import left_alone
 from vppcast_aggregator.subregion.sites.misses import Excesses
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
 from vppcast_core.limits import MAX_LISTED
-from vppcast_core.messages.site_results import DeviceDetail, DeviceKind, Miss, SiteDetail, SiteSummary, SiteTotals
+from vppcast_core.messages.site_results import (
+    DeviceDetail,
+    DeviceKind,
+    Miss,
+    SiteDetail,
+    SiteSummary,
+    SiteTotals,
+    at_limit,
+)
 from vppcast_core.values.base import Floats
 
-# A plan stops just short of a limit that holds it back.
-_NEAR_LIMIT, _NEAR_LIMIT_KW = 0.998, 1e-3
 _DEVICES_SHOWN = 6
 
 
@@ -22,12 +28,13 @@ def totals_of(planned: PlannedSites, excesses: Excesses, prices: Floats) -> Site
     sites, meter_kw, count = planned.sites, planned.plan.meter_kw, planned.sites.count
     return SiteTotals(
         demand_kw=count @ meter_kw,
+        import_kw=count @ np.maximum(meter_kw, 0),
         fees=count @ planned.fees,
         peak_fees=np.bincount(meter_kw.argmax(axis=1), count * planned.peak_fee, sites.clock.periods),
         wear=count[sites.stores.site] @ planned.wear,
         stored_value=float(count @ planned.stored_value(prices)),
-        at_import_limit=count @ (meter_kw >= sites.import_limit_kw * _NEAR_LIMIT - _NEAR_LIMIT_KW),
-        at_export_limit=count @ (-meter_kw >= sites.export_limit_kw * _NEAR_LIMIT - _NEAR_LIMIT_KW),
+        at_import_limit=count @ at_limit(meter_kw, sites.import_limit_kw),
+        at_export_limit=count @ at_limit(-meter_kw, sites.export_limit_kw),
         over_limit_kwh=sum(excess.total(count) for excess in excesses.limits),
         short_kwh=sum(excess.total(count) for excess in excesses.stores),
         outside_band_degree_hours=sum(excess.total(count) for excess in excesses.bands),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vppcast_core.reports.chart import GREY, Axis, Chart, Panel, Style, Trace
-from vppcast_core.reports.formats import amount, when
+from vppcast_core.reports.formats import amount, per_kwh, when
 from vppcast_core.reports.run.plan_charts import TRADE_COLOURS
 from vppcast_core.reports.run.totals import Plan
 from vppcast_core.values.base import Floats
@@ -27,7 +27,8 @@ def curve_chart(plan: Plan, clock: Clock, curves: Sequence[PriceCurve]) -> Chart
     if len(panels) > 1:
         text += " Each period has its own scale."
     if clock.periods == 1:
-        text += f" The plan clears at {amount(plan.planned.net_demand_kw[0])} kW and {amount(prices[0])} per kWh."
+        price = f"{amount(prices[0])} {per_kwh(plan.planned.currency)}"
+        text += f" The plan clears at {amount(plan.planned.net_demand_kw[0])} kW and {price}."
     if not all(curves[period].complete for period in chosen):
         beyond = ", so a point settled later may lie beyond it" if plan.settled else ""
         text += f" Only the part that the plan needed is drawn{beyond}."
@@ -51,7 +52,7 @@ def _panel(plan: Plan, period: int, curve: PriceCurve, title: str) -> Panel:
     for trade, kw, price in zip(plan.trades, points_kw, prices, strict=True):
         style: Style = "rings" if trade is plan.settled else "markers"
         traces.append(Trace(trade.label, [kw], [price], style, colour=TRADE_COLOURS[trade.label]))
-    return Panel(Axis("Net demand (kW)"), Axis("Price (per kWh)"), traces, title)
+    return Panel(Axis("Net demand (kW)"), Axis(f"Price ({per_kwh(plan.planned.currency)})"), traces, title)
 
 
 def outline(curve: PriceCurve, low_kw: float, high_kw: float, top_price: float) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vppcast_core.reports.chart import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Chart, Panel, Trace, period_axis
-from vppcast_core.reports.formats import amount, counted, when
+from vppcast_core.reports.formats import amount, counted, per_kwh, when
 from vppcast_core.reports.run.totals import Balance, Plan
 from vppcast_core.values.clock import Clock
 
@@ -27,7 +27,10 @@ def overview(plan: Plan, clock: Clock) -> Chart:
         "The plan",
         f"Demand peaks at {amount(demand_kw.max())} kW {when(clock, int(demand_kw.argmax()))}. "
         "Where it is above renewables the VPP buys, and where it is below the VPP sells.",
-        [_balance(plan.total, clock), Panel(time, Axis("Price (per kWh)"), prices, "At the VPP's bus")],
+        [
+            _balance(plan.total, clock),
+            Panel(time, Axis(f"Price ({per_kwh(plan.planned.currency)})"), prices, "At the VPP's bus"),
+        ],
     )
 
 

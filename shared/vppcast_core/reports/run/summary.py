@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vppcast_core.reports.formats import amount, money, when
+from vppcast_core.reports.formats import amount, money, per_kwh, when
 from vppcast_core.reports.run.totals import Plan, Trade
 from vppcast_core.values.clock import Clock
 
@@ -49,13 +49,13 @@ def _trading(trade: Trade) -> str:
 
 
 def _paying(trade: Trade) -> str:
-    return f"a net {'income' if trade.cost < 0 else 'cost'} of {money(abs(trade.cost))}"
+    return f"a net {'income' if trade.cost < 0 else 'cost'} of {money(abs(trade.cost), trade.currency)}"
 
 
 def _prices(trade: Trade, clock: Clock) -> str:
-    prices = trade.price_per_kwh
+    prices, unit = trade.price_per_kwh, per_kwh(trade.currency)
     low, high = (amount(price) for price in (prices.min(), prices.max()))
     if low == high:
-        return f"The price is {low} per kWh throughout." if clock.periods > 1 else f"The price is {low} per kWh."
+        return f"The price is {low} {unit} throughout." if clock.periods > 1 else f"The price is {low} {unit}."
     cheapest, dearest = (when(clock, int(period)) for period in (np.argmin(prices), np.argmax(prices)))
-    return f"The price runs from {low} per kWh {cheapest} to {high} {dearest}."
+    return f"The price runs from {low} {unit} {cheapest} to {high} {dearest}."

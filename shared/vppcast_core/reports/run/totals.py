@@ -44,6 +44,7 @@ class Trade:
     shortfall_kw: Floats
     cost: float
     hours: float
+    currency: str | None
 
     @property
     def costs(self) -> Floats:
@@ -84,7 +85,7 @@ class Plan:
 def plan_of(result: RunResult) -> Plan | None:
     if result.price_per_kwh is None:
         return None
-    real, hours = result.settlement, result.clock.hours
+    real, hours, currency = result.settlement, result.clock.hours, result.currency
     parts = [
         Balance(
             name,
@@ -101,11 +102,13 @@ def plan_of(result: RunResult) -> Plan | None:
         np.sum(list(real.actual_kw.values()), axis=0) if real else None,
     )
     prices, net_kw, curtailed_kw = np.array([result.price_per_kwh, result.net_demand_kw, result.curtailed_kw])
-    planned = Trade("Planned", prices, net_kw, curtailed_kw, np.zeros_like(prices), result.planned_cost or 0.0, hours)
+    planned = Trade(
+        "Planned", prices, net_kw, curtailed_kw, np.zeros_like(prices), result.planned_cost or 0.0, hours, currency
+    )
     if real is None:
         return Plan(parts, total, planned, None)
     prices, net_kw, curtailed_kw, shortfall_kw = np.array(
         [real.price_per_kwh, real.net_demand_kw, real.curtailed_kw, real.shortfall_kw]
     )
-    settled = Trade("Settled", prices, net_kw, curtailed_kw, shortfall_kw, real.market_payment, hours)
+    settled = Trade("Settled", prices, net_kw, curtailed_kw, shortfall_kw, real.market_payment, hours, currency)
     return Plan(parts, total, planned, settled)

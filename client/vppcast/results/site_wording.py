@@ -1,0 +1,173 @@
+"""The saving, the limits and the misses in plain words, for the report, the terminal and the notes."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vppcast.results.saving import Costs, Saving
+from vppcast_core.messages.schedules import RunReport
+from vppcast_core.messages.site_results import Miss, at_limit
+from vppcast_core.reports.formats import amount, counted, money, spans, when
+from vppcast_core.values.base import Floats
+from vppcast_core.values.clock import Clock
+from vppcast_core.values.safe_names import slug
+
+_DEVICE_NAMES = {"battery": ("battery", "batteries"), "car": ("car", "cars"), "heat": ("heat device", "heat devices")}
+# Less than this would be noise in a sentence about a whole VPP.
+_WORTH_SAYING = 0.01
+
+
+def headline(saving: Saving, currency: str | None) -> str:
+    alone, planned = saving.alone.total, saving.planned.total
+    totals = f"In all, the plan {_outcome(planned, currency)}; leaving the sites alone {_outcome(alone, currency)}."
+    if money(saving.amount) == money(0):
+        return f"Planning saves nothing here. {totals}"
+    if saving.amount < 0:
+        return f"Planning costs {money(-saving.amount, currency)} more. {totals}"
+    share = f", or {saving.amount / alone:.0%}" if planned > 0 and saving.amount >= 0.01 * alone else ""
+    return f"Planning saves {money(saving.amount, currency)}{share}. {totals}"
+
+
+def _outcome(total: float, currency: str | None) -> str:
+    return f"{'costs' if total >= 0 else 'earns'} {money(abs(total), currency)}"
+
+
+def side_effects(saving: Saving) -> list[str]:
+    """What else differs between the two, since the cheaper one may simply do less."""
+    alone, planned = saving.alone, saving.planned
+    sentences = []
+    if min(alone.peak_kw, planned.peak_kw) > 0 and amount(alone.peak_kw, 3) != amount(planned.peak_kw, 3):
+        change = "falls" if planned.peak_kw < alone.peak_kw else "rises"
+        peaks = f"from {amount(alone.peak_kw, 3)} to {amount(planned.peak_kw, 3)} kW"
+        sentences.append(f"The highest draw from the grid {change} {peaks}.")
+    for subject, costs in (("Left alone, the sites would", alone), ("The plan has to", planned)):
+        if failings := _failings(costs):
+            sentences.append(f"{subject} {listed(failings)}.")
+    return sentences
+
+
+def _failings(costs: Costs) -> list[str]:
+    amounts = {
+        "pass limits by {} kWh": costs.over_limit_kwh,
+        "leave cars or batteries {} kWh short": costs.short_kwh,
+        "spend {} degree-hours outside the temperatures asked for": costs.outside_band_degree_hours,
+    }
+    return [text.format(amount(value, 3)) for text, value in amounts.items() if value > _WORTH_SAYING]
+
+
+def cost_rows(saving: Saving) -> list[list[str]]:
+    """A label, the cost left alone, the cost as planned, and the saving. Costs that neither has are left out."""
+    alone, planned = saving.alone, saving.planned
+    parts = {
+        "Fees on imports and exports": (alone.fees, planned.fees),
+        "Peak fees": (alone.peak_fees, planned.peak_fees),
+        "Battery wear": (alone.wear, planned.wear),
+        "Less what is stored for later": (-alone.stored_value, -planned.stored_value),
+    }
+    rows = {
+        "Energy from the market": (alone.energy, planned.energy),
+        **{label: pair for label, pair in parts.items() if any(pair)},
+        "Total": (alone.total, planned.total),
+    }
+    return [[label, money(first), money(second), money(first - second)] for label, (first, second) in rows.items()]
+
+
+def fleet(reports: Mapping[str, RunReport]) -> str:
+    """As in "200 sites, with 80 batteries and 1 car"."""
+    summaries = [report.sites for report in reports.values() if report.sites]
+    devices = sum((Counter(summary.devices) for summary in summaries), Counter[str]())
+    kinds = [counted(devices[kind], *names) for kind, names in _DEVICE_NAMES.items() if devices[kind]]
+    sites = counted(sum(summary.sites for summary in summaries), "site")
+    return f"{sites}, with {listed(kinds)}" if kinds else sites
+
+
+def listed(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One of a subregion's own limits, or one limit of all its sites, and when the plan is at it."""
+
+    subregion: str
+    name: str
+    binds: NDArray[np.bool_]
+
+    def hours(self, clock: Clock) -> str:
+        return spans(clock, self.binds) or "never"
+
+
+def limits_of(reports: Mapping[str, RunReport]) -> list[Limit]:
+    """Subregions' own limits, and those of sites that are reached. Limits that bind come first."""
+    limits = [limit for name, report in reports.items() for limit in _limits(name, report)]
+    return sorted(limits, key=lambda limit: not limit.binds.any())
+
+
+def _limits(subregion: str, report: RunReport) -> Iterator[Limit]:
+    if use := report.connection:
+        own = {"import": (use.net_demand_kw, use.import_limit_kw), "export": (-use.net_demand_kw, use.export_limit_kw)}
+        for side, (flow_kw, limit_kw) in own.items():
+            if not np.isnan(limit_kw).all():
+                yield Limit(subregion, f"{side} limit of {_size(limit_kw)} kW", at_limit(flow_kw, limit_kw))
+    if report.sites:
+        planned = report.sites.planned
+        for side, sites in {"import": planned.at_import_limit, "export": planned.at_export_limit}.items():
+            if most := int(sites.max()):
+                which = "1 site" if most == 1 else f"up to {most:,} sites"
+                yield Limit(subregion, f"{side} limit of {which} at a time", sites > 0)
+
+
+def _size(limit_kw: Floats) -> str:
+    low, high = amount(np.nanmin(limit_kw)), amount(np.nanmax(limit_kw))
+    return low if low == high else f"{low} to {high}"
+
+
+def miss_sentence(miss: Miss, clock: Clock) -> str:
+    alike = f" (each of {miss.count:,})" if miss.count > 1 else ""
+    who = "the subregion" if miss.site is None else f"site {miss.site}{alike}"
+    by, first = f"{amount(miss.amount, 3)} {miss.unit}", when(clock, miss.first_period - 1)
+    if miss.key == "final_kwh":
+        return f"{who}: {miss.device} ends {by} short of its target"
+    times = first if miss.periods == 1 else f"in {miss.periods:,} periods, first {first}"
+    if miss.is_limit:
+        return f"{who} passes its {miss.key} by {by}, {times}"
+    return f"{who}: {miss.device} is {'below' if miss.key == 'min_c' else 'above'} {miss.key} by {by}, {times}"
+
+
+@dataclass(frozen=True)
+class Misses:
+    """How many limits a subregion passes and how many targets it misses, and the largest in words."""
+
+    subregion: str
+    limits: int
+    targets: int
+    sentences: list[str]
+    is_whole: bool
+
+    @property
+    def count(self) -> str:
+        parts = {f"{counted(self.limits, 'limit')} passed": self.limits}
+        parts[f"{counted(self.targets, 'target')} missed"] = self.targets
+        return listed([text for text, number in parts.items() if number])
+
+    @property
+    def file(self) -> str:
+        return f"misses-{slug(self.subregion)}.csv"
+
+    def note(self) -> str:
+        rest = "" if self.is_whole else f" --out lists all in {self.file}."
+        return f"{self.subregion}: {self.count}: {'; '.join(self.sentences)}.{rest}"
+
+
+def misses_of(reports: Mapping[str, RunReport], clock: Clock) -> list[Misses]:
+    found = []
+    for name, report in reports.items():
+        own, sites = report.connection_misses or [], report.sites
+        if largest := own + (sites.largest_misses if sites else []):
+            limits, targets = len(own) + (sites.limits_passed if sites else 0), sites.targets_missed if sites else 0
+            is_whole = sum(miss.count for miss in largest) == limits + targets
+            found.append(Misses(name, limits, targets, [miss_sentence(miss, clock) for miss in largest], is_whole))
+    return found
