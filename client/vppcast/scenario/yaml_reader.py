@@ -1,12 +1,13 @@
 """Reads YAML 1.2 or JSON strictly: no repeated keys, no tags, no runaway aliases, and names stay text."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
-from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from vppcast.readers.table.text import read_text
 from vppcast_core.errors import InputError
@@ -15,6 +16,9 @@ from vppcast_core.errors import InputError
 _TEXT_KEYS = {"id", "name", "file", "column", "where", "columns", "sheet", "time_column"}
 _MOST_ALIASED_VALUES = 2_000_000
 _DEEPEST = 30
+# A number with a decimal comma, or with commas between its thousands.
+_WITH_COMMAS = re.compile(r"[-+]?(\d+|\d{1,3}(\.\d{3})+),\d+|[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_UNEVEN_COMMAS = re.compile(r"\d,\d[\d.]*,\s+-?\d|\d,\s+-?[\d.]+,\d")
 _USUAL_REMEDY = "check the indentation (spaces, not tabs), brackets and quotes"
 _REMEDIES = {
     "but got '['": "put a name with brackets in quotes, as in 'Wind [MW]', or close the bracket before it",
@@ -26,7 +30,7 @@ _REMEDIES = {
 
 def read_document(path: Path) -> dict[str, Any]:
     text = read_text(path)
-    document = _as_json(text)
+    document = None if _UNEVEN_COMMAS.search(text) else _as_json(text)
     if document is None:
         document = _Walker(path, len(text)).read(text)
     if not isinstance(document, dict):
@@ -46,6 +50,25 @@ def _as_json(text: str) -> Any:
         return json.loads(text, object_pairs_hook=unrepeated)
     except (ValueError, RecursionError):
         return None
+
+
+def _split_number(node: SequenceNode) -> str | None:
+    """A number such as the 0,22 of [0,22, 0,25]. It shows in commas with and without a space, or in a part like 05."""
+    runs: list[str] = []
+    end = None
+    for item in node.value:
+        if not isinstance(item, ScalarNode) or item.style:
+            return None
+        if item.start_mark.index - 1 == end:
+            runs[-1] += f",{item.value}"
+        else:
+            runs.append(item.value)
+        end = item.end_mark.index
+    joined = [run for run in runs if "," in run]
+    if len(runs) > 1 and joined and all(map(_WITH_COMMAS.fullmatch, joined)):
+        return joined[0]
+    padded = re.search(r"(?<![\d.])\d+,0\d+(?![\d.])", " ".join(joined))
+    return padded[0] if padded else None
 
 
 class _Walker:
@@ -94,6 +117,12 @@ class _Walker:
         if isinstance(node, MappingNode):
             return self._mapping(node, as_text)
         if isinstance(node, SequenceNode):
+            if not as_text and (number := _split_number(node)):
+                raise self._fault(
+                    node,
+                    f"{number} may be one number, but its comma splits it; write numbers with a decimal point and "
+                    "no other mark, and put a space after every comma of the list",
+                )
             return [self._value(item, as_text) for item in node.value]
         kind = str(node.tag).removeprefix("tag:yaml.org,2002:")
         if kind == "null":

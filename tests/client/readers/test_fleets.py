@@ -113,7 +113,7 @@ def test_the_repeated_hour_gives_the_stay_that_is_certain(fleet):
         (["id,arrival", "a,18:00"], "row 2: arrival is '18:00', which has no date"),
         (["id,arrival", "a,2026-02-30 18:00"], "row 2: arrival .* is not a time stamp"),
         (["id,arrival", "a,2026-03-29 02:30"], "row 2: .*clocks skip"),
-        (['{"id": "a"}'], "JSON"),
+        (['{"id": "a"'], "not valid JSON"),
         ([""], "is empty"),
     ],
 )

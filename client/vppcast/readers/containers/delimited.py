@@ -4,12 +4,16 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from vppcast.readers.table.cells import Grid, is_value, trimmed
+from vppcast.readers.containers.aligned import with_tabs
+from vppcast.readers.table.cells import Grid, is_value, spread, trimmed
+from vppcast.readers.table.size import check_size
 from vppcast_core.errors import InputError
+from vppcast_core.values.base import Ints
 
 _SEPARATORS = "\t;|,"
 _MAX_COLUMNS = 20_000
@@ -20,22 +24,30 @@ _MAX_LINES_IN_ROW = 10
 def split_text(text: str, name: str, separator: str | None) -> Grid:
     # Joined downloads keep their byte-order marks, and web pages leave spaces of no width.
     text = text.replace("\ufeff", "").replace("\u200b", "")
-    head = text[:200_000]
-    if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*[{\[])', head):
-        raise InputError(f"{name} holds JSON, XML or HTML, not a table; download it as CSV, Excel or Parquet")
-    if declared := re.match(r'"?sep=([\t;|,: ])"?[\t;|,]*(?=\n)', head, re.I):
+    if declared := re.match(r'"?sep=([\t;|,: ])"?[\t;|,]*(?=\n)', text, re.I):
         separator, text = separator or declared[1], text[declared.end() :]
-        head = head[declared.end() :]
-    sample = [line for line in head.split("\n") if line.strip()][:300]
+    sample = _first_lines(text)
     separator = separator or _find_separator(sample)
     if separator == " ":
-        gap = r" {2,}" if sum("  " in line.strip() for line in sample) > 0.9 * len(sample) else r" +"
-        text = re.sub(rf'("[^"\n]*")|(?<=\S){gap}(?=\S)', lambda match: match[1] or "\t", text)
-        return split_text(text, name, "\t")
+        tabbed, is_aligned = with_tabs(text, sample)
+        return replace(_split(tabbed, name, "\t"), separator="\t" if is_aligned else " ")
+    return _split(text, name, separator)
+
+
+def split_again(grid: Grid, name: str, separator: str | None) -> Grid:
+    """A spreadsheet that opens text with the wrong separator puts each whole line in its first column."""
+    filled = [cells for cells in grid.cells if cells.null_count() < len(cells)]
+    if len(filled) != 1 or 2 * spread(filled[0]).str.contains("[,;\t|]").sum() <= len(spread(filled[0])):
+        return grid
+    return split_text("\n".join(filled[0].fill_null("")), name, separator)
+
+
+def _split(text: str, name: str, separator: str) -> Grid:
     # The spare columns show rows that have more cells than the header.
-    width = max((line.count(separator) for line in sample), default=0) + 2
+    width = max((line.count(separator) for line in _first_lines(text)), default=0) + 2
     if width > _MAX_COLUMNS:
         raise InputError(f"{name} has more than {_MAX_COLUMNS:,} columns; check separator, or remove some")
+    check_size(name, text.count("\n"), width, most_cells=2 * len(text))
     schema = {str(place): pl.String for place in range(width)}
     if '"' not in text or _quotes_are_regular(text, separator):
         # polars takes the width from the first line, and would skip empty lines above it.
@@ -43,15 +55,31 @@ def split_text(text: str, name: str, separator: str | None) -> Grid:
         frame = pl.read_csv(data, separator=separator, infer_schema=False, truncate_ragged_lines=True)
         del data
         frame = frame.rechunk()
-        rows = np.arange(1, len(frame) + 1)
-    else:
-        records = dict(_records(text.split("\n"), separator))
-        cells = [(record + [""] * width)[:width] for record in records.values()]
-        frame = pl.DataFrame(cells, schema=schema, orient="row")
-        # Spreadsheets keep leading zeros by writing ="0017".
-        frame = frame.select(pl.all().str.replace(r'^="(.*)"$', "$1"))
-        rows = np.array(list(records), dtype=np.int64)
-    return Grid(trimmed(frame), rows, separator=separator)
+        widths = _widths(text, separator)[: len(frame)] if _may_end_early(frame) else None
+        return Grid(trimmed(frame), np.arange(1, len(frame) + 1), separator=separator, widths=widths)
+    records = dict(_records(text.split("\n"), separator))
+    cells = [(record + [""] * width)[:width] for record in records.values()]
+    frame = pl.DataFrame(cells, schema=schema, orient="row")
+    # Spreadsheets keep leading zeros by writing ="0017".
+    frame = frame.select(pl.all().str.replace(r'^="(.*)"$', "$1"))
+    widths = np.array([len(record) for record in records.values()], dtype=np.int64)
+    return Grid(trimmed(frame), np.array(list(records), dtype=np.int64), separator=separator, widths=widths)
+
+
+def _first_lines(text: str) -> list[str]:
+    return [line for line in text[:200_000].split("\n") if line.strip()][:300]
+
+
+def _may_end_early(frame: pl.DataFrame) -> bool:
+    """Whether a column has empty cells, which polars does not tell from cells that a line lacks."""
+    return any(0 < cells.null_count() < len(cells) for cells in frame)
+
+
+def _widths(text: str, separator: str) -> Ints:
+    lines = pl.Series([text]).str.split("\n").explode()
+    if '"' in text:
+        lines = lines.str.replace_all('"[^"]*"', "")
+    return lines.str.count_matches(separator, literal=True).fill_null(0).to_numpy().astype(np.int64) + 1
 
 
 def _find_separator(lines: list[str]) -> str:

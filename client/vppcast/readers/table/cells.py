@@ -1,12 +1,15 @@
 """A file's cells before anything is known about its header, and a first guess at what each cell holds."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
 
+import numpy as np
 import polars as pl
 
+from vppcast.readers.table.size import check_size
 from vppcast_core.values.base import Ints
 
 MISSING = (
@@ -24,6 +27,7 @@ _TIME = re.compile(
       | \d{{4}}年 | \d{{8}}[T:_\s-]\d\d | \d{{1,2}}[ab]?[:h]\d\d | \d{{1,2}}\s?[ap]m$ | \d\d?\s?[-–]\s?\d\d?$ )""",
     re.I | re.X,
 )
+_MOMENT_IN_DIGITS = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}|[12]\d{9}(\d{3})?(\.0+)?", re.A)
 
 
 class Kind(Enum):
@@ -49,6 +53,11 @@ def is_value(cell: str | None) -> bool:
     return kind_of(cell) in (Kind.NUMBER, Kind.TIME)
 
 
+def is_moment(cell: str | None) -> bool:
+    """Whether a cell looks like a time, also if it is all digits: 2026061517, or seconds or milliseconds since 1970."""
+    return kind_of(cell) is Kind.TIME or bool(cell and _MOMENT_IN_DIGITS.fullmatch(cell))
+
+
 def is_filled(cells: pl.Series) -> pl.Series:
     return (~cells.str.to_lowercase().is_in(MISSING)).fill_null(False)
 
@@ -66,12 +75,23 @@ class Grid:
     """Trimmed text with null for an empty cell, and each row's number in the file.
 
     `numbers` has the cells that the format itself stores as numbers, which need no decimal mark worked out.
+    `widths` counts the cells that each line of text has, if some may lack one. `title` is lines from outside the grid.
     """
 
     cells: pl.DataFrame
     rows: Ints
     numbers: pl.DataFrame | None = None
     separator: str | None = None
+    widths: Ints | None = None
+    title: str = ""
+
+
+def grid_of(rows: Sequence[Sequence[str | None]], name: str) -> Grid:
+    """Rows of any lengths, numbered from 1."""
+    width = max(map(len, rows), default=0)
+    check_size(name, len(rows), width)
+    columns = {str(place): [row[place] if place < len(row) else None for row in rows] for place in range(width)}
+    return Grid(trimmed(pl.DataFrame(columns, dict.fromkeys(columns, pl.String))), np.arange(1, len(rows) + 1))
 
 
 def trimmed(frame: pl.DataFrame) -> pl.DataFrame:
