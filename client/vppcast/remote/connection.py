@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from vppcast_core.errors import BusyError, ConflictError, InputError, NotFoundError, NotReadyError, VppcastError
 from vppcast_core.hosting.tls import trust_for
+from vppcast_core.messages.charging import SmoothCharging
 from vppcast_core.messages.schedules import BillPage, RunReport, SchedulePage
 from vppcast_core.messages.site_pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
 from vppcast_core.values import encoding
@@ -131,3 +132,6 @@ class RemoteAggregator:
 
     def bill_page(self, run: str, offset: int, limit: int) -> BillPage:
         return self._connection.get(BillPage, run, "/bills", offset=offset, limit=limit)
+
+    def smooth_charging(self, run: str) -> SmoothCharging:
+        return self._connection.get(SmoothCharging, run, "/charging")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
+from vppcast_core.messages.charging import SmoothCharging
 from vppcast_core.messages.schedules import Adjustments, BillPage, RowPage, RunReport, SchedulePage
 from vppcast_core.messages.site_pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
 from vppcast_core.values.base import Floats
@@ -42,6 +43,8 @@ class Statements(Protocol):
     def schedule_page(self, run: str, offset: int, limit: int) -> SchedulePage: ...
 
     def bill_page(self, run: str, offset: int, limit: int) -> BillPage: ...
+
+    def smooth_charging(self, run: str) -> SmoothCharging: ...
 
 
 def pages(fetch: Callable[[str, int, int], P], run: str) -> Iterator[P]:

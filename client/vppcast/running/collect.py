@@ -8,6 +8,7 @@ from vppcast.results.result import Account, Result
 from vppcast.results.saving import saving_of
 from vppcast.results.site_frames import SITE_TABLES, miss_frame, tables_with_rows
 from vppcast.results.site_wording import misses_of
+from vppcast.running.charging_note import charging_notes
 from vppcast.running.parties import OnRound, Parties
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_LISTED
@@ -27,6 +28,7 @@ def plan_and_collect(parties: Parties, on_round: OnRound | None, out: Path | Non
     reports = {name: aggregator.report(run) for name, aggregator in reached.items()}
     notes = [note for name, part in reports.items() if part.adjustments for note in _notes(name, part.adjustments)]
     notes += [misses.note() for misses in misses_of(reports, result.clock)]
+    notes += charging_notes(record, {name: aggregator.smooth_charging(run) for name, aggregator in reached.items()})
     accounts = None
     if result.settlement:
         pages = {name: aggregator.bill_page(run, 0, 1) for name, aggregator in reached.items()}

@@ -10,6 +10,7 @@ from vppcast_core.hosting.auth import access
 from vppcast_core.hosting.base_app import Before, PageSize, RunPath
 from vppcast_core.hosting.bodies import encoded
 from vppcast_core.limits import MAX_CONSUMERS
+from vppcast_core.messages.charging import SmoothCharging
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import BillPage, OpenedRunPage, RunReport, SchedulePage, Stored
 from vppcast_core.messages.site_pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
@@ -43,6 +44,11 @@ def add_routes(app: FastAPI, aggregator: Aggregator) -> None:
     def bills(request: Request, run: RunPath, offset: Offset = 0, limit: Rows = 1000) -> Response:
         """Each consumer's energy charge and prediction fee, once the run is settled."""
         return encoded(request, aggregator.queries.bill_page(run, offset, limit))
+
+    @app.get("/v1/runs/{run}/charging", response_model=SmoothCharging, **access("owner"))
+    def charging(request: Request, run: RunPath) -> Response:
+        """The demand of the consumers who have the default utility, beside that of the cheapest charging."""
+        return encoded(request, aggregator.queries.smooth_charging(run))
 
     _add_site_routes(app, aggregator.queries.sites)
 

@@ -1,6 +1,7 @@
 """What an aggregator tells its owner, and nobody else."""
 
 from vppcast_aggregator.adapters.run_store import RunStore
+from vppcast_aggregator.consumers.cheapest.comparison import compare_charging
 from vppcast_aggregator.consumers.errors import FleetError
 from vppcast_aggregator.runs.site_queries import SiteQueries
 from vppcast_aggregator.runs.subregions import Subregions
@@ -10,6 +11,7 @@ from vppcast_aggregator.subregion.schedules import schedule_page, total_utility
 from vppcast_aggregator.subregion.shedding import shedding_of
 from vppcast_aggregator.subregion.sites.misses import connection_misses
 from vppcast_core.errors import ConflictError
+from vppcast_core.messages.charging import SmoothCharging
 from vppcast_core.messages.schedules import (
     BillPage,
     OpenedRun,
@@ -55,6 +57,10 @@ class OwnerQueries:
         if (settled := self._store.settlement(run)) is None:
             raise ConflictError(f"run {run} is not settled; the operator needs its real output first")
         return bill_page(subregion, prices, settled, offset, limit)
+
+    def smooth_charging(self, run: str) -> SmoothCharging:
+        prices, opened = self._subregions.commitment(run).prices, self._subregions.opened(run)
+        return compare_charging(opened.loads, self._store.consumers.get(opened.snapshot.version), prices)
 
     def utility(self, run: str) -> Utility:
         """For study in one process. No route serves it. Sites have no utility, and their fees and wear count."""

@@ -66,6 +66,7 @@ ROUTES = {
         "GET /v1/runs/{run}": OWNER,
         "GET /v1/runs/{run}/schedules": OWNER,
         "GET /v1/runs/{run}/bills": OWNER,
+        "GET /v1/runs/{run}/charging": OWNER,
         "GET /v1/link/ready": LINK,
         **{f"POST /v1/link/{name}": LINK for name in ("open", "offer", "predict", "respond", "commit", "settle")},
     },

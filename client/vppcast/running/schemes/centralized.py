@@ -24,6 +24,7 @@ from vppcast_aggregator.embedded import (
 from vppcast_core.equilibrium import formulas
 from vppcast_core.errors import VppcastError
 from vppcast_core.limits import MAX_CELLS
+from vppcast_core.messages.charging import SmoothCharging
 from vppcast_core.messages.run_result import Settlement, SubregionResult
 from vppcast_core.messages.schedules import BillPage, RunReport, SchedulePage
 from vppcast_core.storage.store import Store
@@ -68,6 +69,10 @@ class _Books:
     def bill_page(self, run: str, offset: int, limit: int) -> BillPage:
         assert self.settled is not None
         return bill_page(self.subregion, self.prices, self.settled, offset, limit)
+
+    def smooth_charging(self, run: str) -> SmoothCharging:
+        nobody_kw = np.zeros(self.subregion.clock.periods)
+        return SmoothCharging(planned_kw=nobody_kw, cheapest_kw=nobody_kw)
 
 
 class Centralized:
