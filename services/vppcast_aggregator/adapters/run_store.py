@@ -38,7 +38,7 @@ class Commitment(Model):
 
 CONSUMERS = RecordType("holdings", SubregionConsumers)
 RUN = RecordType("run", Snapshot)
-LOADS = RecordType("loads", StoredLoads, {StoredLoads: {"cheapest": False}})
+LOADS = RecordType("loads", StoredLoads, {StoredLoads: {"cheapest": False, "baselines_follow_stays": False}})
 TERMS = RecordType("prediction terms", PredictionTerms)
 FORMAT_1_PREDICTIONS = RecordType(
     "predictions", format_1.Predictions, {format_1.Predictions: {"preliminary": False, "own": None}}

@@ -4,12 +4,13 @@ With prices, these numbers fix each schedule: it is the only optimum of a strict
 version cannot alter one, whatever it makes of the same description.
 
 Only departures from `_plain_reading` of the stored table are written, so an ordinary fleet takes a few bytes a run,
-whatever its size. That function is therefore part of the stored format, and must never change.
+whatever its size. That function and `_has_baseline` are therefore part of the stored format, and must never change.
 """
 
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
 from vppcast_core.messages.consumers import ConsumerTable
@@ -40,6 +41,7 @@ class StoredLoads(Model):
     """The columns of `FlexibleLoads`, and what the owner was told about them.
 
     `cheapest` makes 0 the plain reading of a u that was not given. Rows whose u is 0 charge at the least cost.
+    `baselines_follow_stays` scales a baseline by the share of each period that lies inside the stay.
     """
 
     scalars: Departures
@@ -49,6 +51,7 @@ class StoredLoads(Model):
     stay: Departures
     adjustments: Adjustments
     cheapest: bool = False
+    baselines_follow_stays: bool = False
 
     @classmethod
     def of(cls, loads: FlexibleLoads, adjustments: Adjustments, table: ConsumerTable, clock: Clock) -> Self:
@@ -63,6 +66,7 @@ class StoredLoads(Model):
             stay=Departures.between(stay, loads.stay),
             adjustments=adjustments,
             cheapest=cheapest,
+            baselines_follow_stays=len(loads.by_baseline) > 0,
         )
 
     def loads(self, table: ConsumerTable, clock: Clock) -> FlexibleLoads:
@@ -75,7 +79,14 @@ class StoredLoads(Model):
             profiles=self.profiles.reshape(-1, clock.periods),
             need=self.need.written_into(need),
             stay=self.stay.written_into(stay),
+            by_baseline=_has_baseline(table) if self.baselines_follow_stays else np.empty(0, bool),
         )
+
+
+def _has_baseline(table: ConsumerTable) -> NDArray[np.bool_]:
+    given = ~np.isnan(table.column("baseline_kw"))
+    given[[profile.row for profile in table.profiles if profile.key == "baseline_kw"]] = True
+    return given
 
 
 def _plain_reading(table: ConsumerTable, clock: Clock, cheapest: bool) -> tuple[Floats, Floats, Floats]:

@@ -14,7 +14,7 @@ from vppcast_aggregator.runs.queries import OwnerQueries
 from vppcast_aggregator.runs.subregions import OpenRun, Subregions
 from vppcast_aggregator.subregion.billing import SettledPrices, served_share
 from vppcast_aggregator.subregion.net_demand import Subregion
-from vppcast_aggregator.subregion.predictions import choose_precision, terms_of
+from vppcast_aggregator.subregion.predictions import purchase_of, terms_of
 from vppcast_core.errors import ConflictError, InputError
 from vppcast_core.logs import log
 from vppcast_core.messages import protocol
@@ -56,19 +56,17 @@ class Aggregator:
 
     def offer(self, message: protocol.Offer) -> protocol.Purchase:
         """Chooses the precision of the predictions to buy."""
-        loads = self._opened(message).loads
-        precision = choose_precision(loads, message)
-        buyers = int(loads.count.sum()) if precision.any() else 0
-        return protocol.Purchase(run=message.run, precision=precision, predictions=buyers)
+        return purchase_of(self._opened(message).loads, message)
 
-    def predict(self, message: protocol.Predict) -> Message:
+    def predict(self, message: protocol.Predict) -> protocol.Predicted:
         """Takes the subregion's own predictions."""
         opened = self._opened(message)
         terms = terms_of(opened.loads, message, opened.snapshot.clock.hours)
         standing = self._subregions.informed(message.run, message.preliminary, terms).predictions
-        if not np.allclose(standing.expected_kw, message.expected_kw, rtol=1e-7):
+        if not np.allclose(standing.expected_kw, terms.expected_kw, rtol=1e-7):
             raise ConflictError(f"run {message.run} has other predictions already")
-        return Message(run=message.run)
+        changed = not np.array_equal(terms.expected_kw, message.expected_kw)
+        return protocol.Predicted(run=message.run, expected_kw=terms.expected_kw if changed else None)
 
     def respond(self, signal: protocol.Signal) -> protocol.Reply:
         """Answers a price signal with one total for each period."""

@@ -27,7 +27,7 @@ from vppcast_core.messages.features import (
     own_header,
     read_header,
 )
-from vppcast_core.messages.protocol import RUN_HEADER, Handlers, Open, Operation, Received, Sent
+from vppcast_core.messages.protocol import RUN_HEADER, Handlers, Negotiated, Operation, Received, Sent
 from vppcast_core.values import encoding
 from vppcast_core.values.validation import validate
 from vppcast_operator.coordination.coordinator import Links
@@ -211,7 +211,7 @@ class LocalLink:
 
     async def send(self, operation: Operation[Sent, Received], message: Sent, timeout_s: float) -> Received:
         await asyncio.sleep(0)
-        stated = message.stating(own_features()) if isinstance(message, Open) else message
+        stated = message.stating(own_features()) if isinstance(message, Negotiated) else message
         try:
             return cast(Received, self._handlers[operation](stated))
         except InputError as error:

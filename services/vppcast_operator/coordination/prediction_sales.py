@@ -1,6 +1,6 @@
 """Sells one subregion its predictions, and tells it nothing of any other's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,8 +43,12 @@ async def provide(
         case PredictionsForSale() as for_sale:
             sale, own = await _sell(run, spec, subregion, for_sale, link, slope)
     message = protocol.Predict(run=run, preliminary=preliminary, expected_kw=sale.expected_kw, own=own)
-    await link.send(protocol.PREDICT, message, spec.round_timeout_s)
-    return sale
+    reply = await link.send(protocol.PREDICT, message, spec.round_timeout_s)
+    if reply.expected_kw is None:
+        return sale
+    if len(reply.expected_kw) != len(sale.expected_kw):
+        raise PartyError(link.party, f"expects {len(reply.expected_kw)} outputs in {len(sale.expected_kw)} periods")
+    return replace(sale, expected_kw=reply.expected_kw)
 
 
 async def _sell(
@@ -63,6 +67,13 @@ async def _sell(
     if not buyers:
         return PredictionSale(zeros, mean_kw, zeros), None
 
+    listed = len(for_sale.predictions.kw) if isinstance(for_sale.predictions, OneForEach) else buyers
+    # A longer list may count consumers who are absent. Only their aggregator knows which, and leaves them out.
+    if listed < buyers or (listed > buyers and "absences" not in await link.features(spec.round_timeout_s)):
+        raise InputError(
+            f"{subregion.name}: renewables.predictions_kw has {listed} series for {buyers} consumers; "
+            "give one series for all, or one for each"
+        )
     predictions_kw = np.where(
         precision > 0, _predictions_kw(subregion, for_sale, buyers, precision, spec.seed), mean_kw
     )
@@ -83,11 +94,6 @@ def _predictions_kw(
         case SameForAll(kw):
             return kw[None]
         case OneForEach(kw):
-            if len(kw) != buyers:
-                raise InputError(
-                    f"{name}: renewables.predictions_kw has {len(kw)} series for {buyers} consumers; "
-                    "give one series for all, or one for each"
-                )
             return kw
         case Simulated():
             if buyers * periods > MAX_CELLS:

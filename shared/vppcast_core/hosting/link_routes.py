@@ -9,7 +9,7 @@ from fastapi import FastAPI, Request, Response
 from vppcast_core.hosting.auth import access
 from vppcast_core.hosting.bodies import encoded
 from vppcast_core.messages.features import FEATURES_HEADER, for_wire, read_header, require_of_operator
-from vppcast_core.messages.protocol import Handlers, Message, Open, Operation
+from vppcast_core.messages.protocol import Handlers, Message, Negotiated, Operation
 from vppcast_core.values.encoding import pack
 
 
@@ -24,7 +24,7 @@ def _serve_operation(app: FastAPI, operation: Operation[Any, Any], answer: Calla
 
     async def endpoint(request: Request, message: Any) -> Response:
         understood = read_header(request.headers.get(FEATURES_HEADER, ""))
-        if isinstance(message, Open):
+        if isinstance(message, Negotiated):
             message = message.stating(understood)
         reply, needed = for_wire(await answer_once(message))
         require_of_operator(understood, *needed)

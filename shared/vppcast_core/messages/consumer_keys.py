@@ -20,7 +20,7 @@ NumberKey = Literal[SeriesKey, "energy_kwh"]
 Key = Literal[NumberKey, "arrival", "departure"]
 
 # Anything smaller counts as 0, since these values are divided by.
-_SMALLEST = 1e-15
+SMALLEST = 1e-15
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,15 @@ class Rule:
 
 
 def _not_positive(values: Floats) -> NDArray[np.bool_]:
-    return values < _SMALLEST
+    return values < SMALLEST
+
+
+def _negative(values: Floats) -> NDArray[np.bool_]:
+    return values < 0
 
 
 def _zero(values: Floats) -> NDArray[np.bool_]:
-    return np.abs(values) < _SMALLEST
+    return np.abs(values) < SMALLEST
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ KEYS: dict[Key, KeyDefinition] = {
         rule=Rule(_not_positive, "must be above 0; try 0.001 for an indifferent consumer"),
     ),
     "baseline_kw": KeyDefinition(
-        "power", varies=True, rule=Rule(_not_positive, "must be above 0; use max_kw: 0 for a period with no demand")
+        "power", varies=True, rule=Rule(_negative, "must not be negative; give output under renewables")
     ),
     "elasticity": KeyDefinition(
         "ratio", varies=True, rule=Rule(_zero, "must not be 0; such demand is fixed_demand_kw")

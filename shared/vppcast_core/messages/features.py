@@ -17,6 +17,7 @@ from vppcast_core.errors import ConflictError
 Features = frozenset[str]
 FEATURES: Features = frozenset(
     {
+        "absences",
         "shortfall",
     }
 )

@@ -45,11 +45,9 @@ class Message(Model):
     run: RunId
 
 
-class Open(Message):
-    """Fixes the consumers that the run plans, and puts them on its clock."""
+class Negotiated(Message):
+    """A message whose answer depends on the operator's version."""
 
-    clock: Clock
-    fixed_demand_kw: Vector | None = None
     _features: Features = PrivateAttr(frozenset())
 
     @property
@@ -63,13 +61,20 @@ class Open(Message):
         return message
 
 
+class Open(Negotiated):
+    """Fixes the consumers that the run plans, and puts them on its clock."""
+
+    clock: Clock
+    fixed_demand_kw: Vector | None = None
+
+
 class Opened(Message):
     """The reply to `Open`, with the number of consumers that cannot be planned."""
 
     infeasible: Count = Field(description="How many consumers cannot be planned on this clock.")
 
 
-class Offer(Message):
+class Offer(Negotiated):
     """Predictions for sale. A `precision` settles the choice that is otherwise the aggregator's."""
 
     slope: NonNegatives
@@ -95,12 +100,18 @@ class OwnPredictions(Model):
     cost_per_h: Vector
 
 
-class Predict(Message):
+class Predict(Negotiated):
     """Tells an aggregator what output to expect, before the rounds of a plan."""
 
     preliminary: bool = False
     expected_kw: Vector
     own: OwnPredictions | None = None
+
+
+class Predicted(Message):
+    """The reply to `Predict`. It has `expected_kw` only if leaving out absent consumers' predictions changed that."""
+
+    expected_kw: Annotated[Vector | None, Needs("absences")] = None
 
 
 class Signal(Message):
@@ -209,7 +220,7 @@ class Operation(Generic[Sent, Received]):
 
 OPEN = Operation("open", Open, Opened)
 OFFER = Operation("offer", Offer, Purchase)
-PREDICT = Operation("predict", Predict, Message, bulk=True)
+PREDICT = Operation("predict", Predict, Predicted, bulk=True)
 RESPOND = Operation("respond", Signal, Reply)
 COMMIT = Operation("commit", Signal, Message)
 SETTLE = Operation("settle", Settle, Message)

@@ -65,6 +65,8 @@ class IdenticalConsumers:
                 refuse(f"{name}: it has {fleet.count.sum():,.0f} consumers, and the first subregion {consumers:,}")
             if not np.isnan(fleet.need).all():
                 refuse(f"{name}: a consumer has energy_kwh")
+            if not fleet.present.all() or np.isinf(fleet.utility_terms()[1]).any():
+                refuse(f"{name}: a consumer is away for the whole horizon, or has a baseline_kw of 0")
             if any((own != shared).any() for own, shared in zip(fleet.utility_terms(), terms, strict=True)):
                 refuse(f"{name}: its consumers' utility differs from the first consumer's")
         linear, quadratic = (np.broadcast_to(term[0], clock.periods) for term in terms)

@@ -35,7 +35,12 @@ class SplitLoads:
 
     def fees(self, informed: FlexibleLoads, fee: Floats) -> Floats:
         """What one consumer of each of the fleet's rows pays for predictions. The cars buy none."""
-        return np.where(self._car_rows(informed), 0.0, fee) if self.is_car.any() else fee
+        if not self.is_car.any():
+            return fee
+        is_car = self._car_rows(informed)
+        fees = np.zeros(len(is_car))
+        fees[~is_car] = fee
+        return fees
 
     def _car_rows(self, informed: FlexibleLoads) -> NDArray[np.bool_]:
         """With a prediction each, the flexible consumers have a row each."""

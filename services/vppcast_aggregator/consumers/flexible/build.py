@@ -6,8 +6,10 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vppcast_aggregator.consumers.errors import Faults
+from vppcast_aggregator.consumers.flexible.baseline import baseline_fields
 from vppcast_aggregator.consumers.flexible.kernel import HIGH, LOW, QUADRATIC
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
 from vppcast_aggregator.consumers.flexible.validation import given_keys, lacks_utility
@@ -23,6 +25,7 @@ from vppcast_core.values.series import per_period
 ENERGY_SLACK = 1e-9
 # In the order of the kernel's columns.
 _KERNEL_KEYS: tuple[Key, ...] = (*UTILITY_KEYS, "min_kw", "max_kw")
+_BASELINE_INPUTS: tuple[Key, ...] = (*BASELINE_KEYS, "min_kw", "max_kw")
 
 
 def build_loads(subregion: str, consumers: SubregionConsumers, clock: Clock) -> tuple[FlexibleLoads, Adjustments]:
@@ -33,14 +36,17 @@ def build_loads(subregion: str, consumers: SubregionConsumers, clock: Clock) -> 
         faults.add(table.profiles[-1].row, f"the consumers' series hold over {MAX_CELLS:,} values; split the subregion")
         faults.raise_any()
     stay, inside = _stays(table, clock, faults)
-    scalars, profile_of, profiles = _fields(table, clock, faults)
+    by_baseline = given_keys(table)["baseline_kw"]
+    scalars, profile_of, profiles = _fields(table, by_baseline, clock, faults)
     faults.raise_any()
     if consumers.charging == "cheapest":
         scalars[lacks_utility(table), QUADRATIC] = 0.0
 
     asked_kwh = table.column("energy_kwh")
     energy_kwh = asked_kwh * inside if outside_horizon == "prorate" else asked_kwh
-    loads = FlexibleLoads(table.ids, table.count.astype(float), scalars, profile_of, profiles, energy_kwh, stay)
+    loads = FlexibleLoads(
+        table.ids, table.count.astype(float), scalars, profile_of, profiles, energy_kwh, stay, by_baseline
+    )
     least_kwh, most_kwh = (limit * clock.hours for limit in _energy_range(loads))
     if consumers.charging == "cheapest":
         unbounded = loads.without_utility() & np.isinf(least_kwh) & np.isinf(most_kwh)
@@ -79,19 +85,35 @@ def _stays(table: ConsumerTable, clock: Clock, faults: Faults) -> tuple[Floats, 
     return cut, np.divide(cut[:, 1] - cut[:, 0], length, out=instant_inside, where=length > 0)
 
 
-def _utility(baseline_kw: Floats, elasticity: Floats, reference_price: Floats) -> tuple[Floats, Floats]:
-    """t and u of the consumer who takes the baseline at the reference price, with that elasticity."""
-    quadratic = reference_price / (np.abs(elasticity) * baseline_kw)
-    return reference_price + quadratic * baseline_kw, quadratic
-
-
-def _fields(table: ConsumerTable, clock: Clock, faults: Faults) -> tuple[Floats, np.ndarray, Floats]:
+def _fields(
+    table: ConsumerTable, by_baseline: NDArray[np.bool_], clock: Clock, faults: Faults
+) -> tuple[Floats, NDArray[np.int32], Floats]:
     """The kernel's `scalars`, `profile_of` and `profiles`."""
     scalars = np.column_stack([table.with_default(key) for key in _KERNEL_KEYS])
-    by_baseline = given_keys(table)["baseline_kw"]
-    baselines = {key: table.column(key) for key in BASELINE_KEYS}
-    scalars[by_baseline, :2] = np.column_stack(_utility(*(column[by_baseline] for column in baselines.values())))
+    given = {key: table.with_default(key) for key in _BASELINE_INPUTS}
+    scalars[by_baseline] = np.column_stack(baseline_fields(*(column[by_baseline] for column in given.values())))
 
+    profile_of = np.full(scalars.shape, -1, dtype=np.int32)
+    profiles: list[Floats] = []
+    for row, series in _series(table, clock, faults).items():
+        values = {key: series.get(key, column[row]) for key, column in given.items()}
+        if len(crossed := np.flatnonzero(values["min_kw"] > values["max_kw"])):
+            faults.add(row, f"min_kw is above max_kw in {clock.describe(crossed.tolist())}; swap or correct them")
+        if by_baseline[row]:
+            series = dict(zip(_KERNEL_KEYS, baseline_fields(*values.values()), strict=True))
+        for column, key in enumerate(_KERNEL_KEYS):
+            if key not in series:
+                continue
+            if by_baseline[row] and np.min(series[key]) == np.max(series[key]):
+                scalars[row, column] = np.min(series[key])
+            else:
+                profile_of[row, column] = len(profiles)
+                profiles.append(series[key])
+    return scalars, profile_of, np.array(profiles).reshape(len(profiles), clock.periods)
+
+
+def _series(table: ConsumerTable, clock: Clock, faults: Faults) -> dict[int, dict[Key, Floats]]:
+    """For each row that has any, its keys that vary by period."""
     varying: dict[int, dict[Key, Floats]] = defaultdict(dict)
     for profile in table.profiles:
         try:
@@ -107,21 +129,7 @@ def _fields(table: ConsumerTable, clock: Clock, faults: Faults) -> tuple[Floats,
             faults.add(profile.row, f"{profile.key} has a null; only a limit may be null")
         else:
             varying[profile.row][profile.key] = np.where(np.isnan(values), NO_LIMIT.get(profile.key, 0.0), values)
-
-    profile_of = np.full(scalars.shape, -1, dtype=np.int32)
-    profiles: list[Floats] = []
-    for row, series in varying.items():
-        if series.keys() & BASELINE_KEYS:
-            trio = (series.get(key, baselines[key][row]) for key in BASELINE_KEYS)
-            series["utility_linear"], series["utility_quadratic"] = _utility(*trio)
-        for column, key in enumerate(_KERNEL_KEYS):
-            if key in series:
-                profile_of[row, column] = len(profiles)
-                profiles.append(series[key])
-        crossed = np.flatnonzero(series.get("min_kw", scalars[row, LOW]) > series.get("max_kw", scalars[row, HIGH]))
-        if len(crossed):
-            faults.add(row, f"min_kw is above max_kw in {clock.describe(crossed.tolist())}; swap or correct them")
-    return scalars, profile_of, np.array(profiles).reshape(len(profiles), clock.periods)
+    return varying
 
 
 def _energy_range(loads: FlexibleLoads) -> list[Floats]:

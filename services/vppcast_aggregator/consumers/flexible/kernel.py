@@ -24,7 +24,8 @@ class Rows(NamedTuple):
 
     Row i takes t, u and its limits from `scalars[i]`, or from `profiles[profile_of[i]]` where that is not negative.
     `need` is energy in kW times periods, or NaN. `stay` is arrival and departure, in periods from the start.
-    `offsets` are added to the common price, unless they have no rows.
+    `by_baseline` marks the rows whose u comes from a baseline, and `offsets` are added to the common price.
+    Either may have no rows.
     """
 
     count: Floats  # type: ignore[assignment]
@@ -33,6 +34,7 @@ class Rows(NamedTuple):
     profiles: Floats
     need: Floats
     stay: Floats
+    by_baseline: NDArray[np.bool_]
     offsets: Floats
 
 
@@ -54,7 +56,7 @@ def respond(prices: Floats, rows: Rows, totals: Totals) -> None:
     cells, power = np.empty((4, len(prices))), np.empty(len(prices))
     margin, reach, low, high = cells[LINEAR], cells[QUADRATIC], cells[LOW], cells[HIGH]
     undecided = np.empty(len(prices), np.uint32)
-    count, scalars, profile_of, profiles, needs, stay, offsets = rows
+    count, scalars, profile_of, profiles, needs, stay, by_baseline, offsets = rows
     demand, diagonal, coupling, schedules = totals
     for row in range(len(count)):
         arrival, departure, need = stay[row, 0], stay[row, 1], needs[row]
@@ -64,7 +66,11 @@ def respond(prices: Floats, rows: Rows, totals: Totals) -> None:
         length = math.ceil(departure) - first
         read_row(scalars, profile_of, profiles, row, first, length, cells)
         face_prices(prices, offsets, row, first, length, margin, reach)
-        scale_limits_to_stay(arrival, departure, length, low, high)
+        scale_to_stay(arrival, departure, length, low)
+        scale_to_stay(arrival, departure, length, high)
+        if len(by_baseline) and by_baseline[row]:
+            scale_to_stay(arrival, departure, length, reach)
+            replace_zero_reach(length, reach)
         if math.isnan(need):
             clip_demand(margin, reach, low, high, length, 0.0, power)
             add_scaled(reach, length, first, count[row], diagonal)
@@ -106,13 +112,19 @@ def face_prices(prices: Floats, offsets: Floats, row: int, first: int, length: i
 
 
 @step
-def scale_limits_to_stay(arrival: float, departure: float, length: int, low: Floats, high: Floats) -> None:
+def scale_to_stay(arrival: float, departure: float, length: int, values: Floats) -> None:
     """Only the first and the last period can lie partly outside it."""
     first = int(arrival)
     for k in range(0, length, max(length - 1, 1)):
-        share = min(departure, first + k + 1.0) - max(arrival, first + k + 0.0)
-        low[k] *= share
-        high[k] *= share
+        values[k] *= min(departure, first + k + 1.0) - max(arrival, first + k + 0.0)
+
+
+@step
+def replace_zero_reach(length: int, reach: Floats) -> None:
+    """Where a baseline is zero the limits leave no choice, so any reach will do that can be divided by."""
+    for k in range(length):
+        if reach[k] == 0.0:
+            reach[k] = 1.0
 
 
 @step
@@ -122,7 +134,7 @@ def value_of_energy(
     """Finds μ exactly, by fixing variables.
 
     Ignoring the limits gives μ in closed form. Whichever side's limits are then broken by more must bind in the
-    answer, so those periods are fixed, and the rest are solved amargin.
+    answer, so those periods are fixed, and the rest are solved again.
     """
     pull, total_reach = 0.0, 0.0
     for k in range(length):

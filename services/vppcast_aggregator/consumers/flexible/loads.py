@@ -19,7 +19,7 @@ _NO_ROWS = np.empty((0, 0))
 
 def _example_arguments() -> tuple[Floats, Rows, Totals]:
     vector, matrix = np.empty(0), _NO_ROWS
-    columns = vector, matrix, matrix.astype(np.int32), matrix, vector, matrix, matrix
+    columns = vector, matrix, matrix.astype(np.int32), matrix, vector, matrix, vector.astype(bool), matrix
     return vector, Rows(*map(read_only, columns)), Totals(vector, vector, matrix, matrix)
 
 
@@ -38,8 +38,14 @@ class FlexibleLoads:
     profiles: Floats
     need: Floats
     stay: Floats
+    by_baseline: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
     offsets: Floats = field(default_factory=lambda: _NO_ROWS)
     needs_smoothing: ClassVar[bool] = False
+
+    @property
+    def present(self) -> NDArray[np.bool_]:
+        """Whether each row's stay has any time inside the horizon."""
+        return self.stay[:, 1] > self.stay[:, 0]
 
     def smoothed(self, smoothing: Smoothing) -> Self:
         return self
@@ -75,11 +81,11 @@ class FlexibleLoads:
         return self.count[rows] @ (schedules * (linear - quadratic * schedules / 2))
 
     def flexibility(self, weights: Floats | None = None) -> Floats:
-        """Σ weight / u over all consumers, for each period; `weights` has a row for each row."""
-        total = np.zeros(self.profiles.shape[1])
+        """Σ weight / u over the consumers who are present, for each period; `weights` has a row for each row."""
+        total, count = np.zeros(self.profiles.shape[1]), self.count * self.present
         for start in range(0, len(self.ids), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            total += self.count[rows] @ ((1.0 if weights is None else weights[rows]) / self.cells(QUADRATIC, rows))
+            total += count[rows] @ ((1.0 if weights is None else weights[rows]) / self._quadratic(rows))
         return total
 
     def one_by_one(self) -> Self:
@@ -112,6 +118,7 @@ class FlexibleLoads:
             profile_of=self.profile_of[rows],
             need=self.need[rows],
             stay=self.stay[rows],
+            by_baseline=self.by_baseline[rows] if len(self.by_baseline) else self.by_baseline,
         )
 
     def with_offsets(self, offsets: Floats) -> Self:
@@ -127,8 +134,9 @@ class FlexibleLoads:
         return self.cells(LOW, slice(None)), self.cells(HIGH, slice(None))
 
     def utility_in_stay(self, rows: slice) -> tuple[Floats, Floats]:
-        """The t and u that value these rows' demand."""
-        return self.cells(LINEAR, rows), self.cells(QUADRATIC, rows)
+        """The t and u that value these rows' demand. Where a baseline is zero so is demand, and u is given as 0."""
+        quadratic = self._quadratic(rows)
+        return self.cells(LINEAR, rows), np.where(np.isinf(quadratic), 0.0, quadratic)
 
     def least_kw(self, rows: slice) -> Floats:
         """These rows' least power in each period, given their stays."""
@@ -147,6 +155,14 @@ class FlexibleLoads:
             return scalars
         return np.where(profile_of[:, None] < 0, scalars, self.profiles[profile_of])
 
+    def _quadratic(self, rows: slice) -> Floats:
+        """u is inversely proportional to a baseline, which is scaled by the share of each period inside the stay."""
+        quadratic, by_baseline = self.cells(QUADRATIC, rows), self.by_baseline[rows]
+        if not by_baseline.any():
+            return quadratic
+        with np.errstate(divide="ignore"):
+            return quadratic / np.where(by_baseline[:, None], self.shares(rows), 1.0)
+
     def _run(self, prices: Floats, rows: slice, coupling: Floats, schedules: Floats) -> tuple[Floats, Floats]:
         shared = len(self.offsets) == 1
         prices, offsets = (prices + self.offsets[0], _NO_ROWS) if shared else (prices, self.offsets[rows])
@@ -154,5 +170,5 @@ class FlexibleLoads:
         count = self.count[rows]
         columns = self.scalars[rows], self.profile_of[rows], self.profiles, self.need[rows], self.stay[rows]
         respond = KERNEL.for_work(len(count) * len(prices))
-        respond(np.array(prices), Rows(*map(read_only, (count, *columns, offsets))), totals)
+        respond(np.array(prices), Rows(*map(read_only, (count, *columns, self.by_baseline[rows], offsets))), totals)
         return totals.demand, totals.diagonal
