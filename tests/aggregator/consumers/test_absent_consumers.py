@@ -5,7 +5,11 @@ import pytest
 
 from tests.support.paper import plan
 from vppcast import InputError
+from vppcast_aggregator.consumers.cheapest.split import SplitLoads
+from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_core.messages import features
+from vppcast_core.messages.consumers import SubregionConsumers
+from vppcast_core.values.clock import Clock
 
 HOMES = {"id": "home", "count": 3, "utility_linear": 0.5, "utility_quadratic": 0.02}
 CARS = {"id": "car", "count": 2, "max_kw": 11, "energy_kwh": 20}
@@ -14,11 +18,11 @@ OWN = [[130, 90], [80, 120], [150, 110]]
 WILD = [[900, -900], [700, 0]]
 
 
-def planned(consumers, predictions_kw=None, **keys):
+def planned(consumers, predictions_kw=None):
     renewables = {"mean_kw": 100, "variance_kw2": 900, "actual_kw": 110, "predictions_kw": predictions_kw}
     subregion = {"name": "site", "outside_horizon": "prorate", "renewables": renewables, "consumers": consumers}
     settings = {"start": "2026-05-04 12:00", "periods": 2, "prediction_cost": 1, "simulate": True, "tolerance_kw": 1e-8}
-    return plan({**settings, "market": {"slope": 0.001, "intercept": 0.1}, "subregions": [subregion | keys]})
+    return plan({**settings, "market": {"slope": 0.001, "intercept": 0.1}, "subregions": [subregion]})
 
 
 def fees(result):
@@ -41,10 +45,10 @@ def test_cars_of_another_day_change_no_precision_and_no_plan_and_pay_no_fee(alon
     assert fees(result) == pytest.approx([2 * precision / (1 - precision) / 900, 0])
 
 
-def test_beside_cars_that_charge_at_the_least_cost_only_those_there_pay():
-    guests = HOMES | {"id": "guest", "arrival": CARS["arrival"], "departure": CARS["departure"]}
-    result = planned([guests, CARS, HOMES], 130, charging="cheapest")
-    assert result.bills("site")["prediction_fee"].to_list() == pytest.approx([0, 0, result.prediction_cost / 3])
+def test_a_fee_for_each_buyer_keeps_its_row_among_cars_that_charge_at_the_least_cost():
+    rows = [HOMES | {"id": "guest"}, {"energy_kwh": 1, "max_kw": 11}, HOMES]
+    split = SplitLoads.of(build_loads("site", SubregionConsumers(consumers=rows, charging="cheapest"), Clock())[0])
+    assert split.fees(split.flexible, np.array([2.0, 3.0])).tolist() == [2, 0, 3]
 
 
 def test_with_nobody_there_nobody_buys():
