@@ -24,7 +24,7 @@ _PLACEHOLDERS = (-999, -999.9, -9999, -9999.9, -99999, -999999)
 
 
 def read_series(source: SeriesSource, quantity: Quantity, folder: Path, timezone: str) -> TimeSeries:
-    """The whole column in kW, per kWh, per kWh per kW, kW² or as a plain ratio, with NaN for a missing value.
+    """The whole column in kW, per kWh, per kWh per kW, kW², °C or as a plain ratio, with NaN for a missing value.
 
     `folder` is where a relative `source.file` starts, and `timezone` is the scenario's.
     """
@@ -54,7 +54,7 @@ def read_series(source: SeriesSource, quantity: Quantity, folder: Path, timezone
 
     timeline = place_rows(table, time, np.isfinite(values), source, timezone)
     with np.errstate(over="ignore", invalid="ignore"):
-        values = values[timeline.places] * unit.factor
+        values = values[timeline.places] * unit.factor + unit.offset
         if unit.dimension == "energy":
             values /= (timeline.end_s - timeline.start_s) / HOUR_S
         values *= source.scale

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from vppcast.readers.sources import DateOrder, FleetSource
+from vppcast.readers.sources import DateOrder, TableSource
 from vppcast.readers.table.cells import is_filled, spread
 from vppcast.readers.table.names import quoted
 from vppcast.readers.table.table import Column, Table
@@ -19,7 +19,7 @@ from vppcast_core.values.base import Floats
 _LONGEST_LIKELY_STAY_S = 14 * DAY_S
 
 
-def read_stays(table: Table, columns: dict[Key, list[Column]], source: FleetSource, timezone: str) -> dict[Key, Floats]:
+def read_stays(table: Table, columns: dict[Key, list[Column]], source: TableSource, timezone: str) -> dict[Key, Floats]:
     """NaN where a cell is empty. `columns` has arrival first, and either or both of the keys."""
     stamps = {key: with_row_zones(table, parts[-1], _read(table, key, parts)) for key, parts in columns.items()}
     order = source.date_order or _date_order(table, columns, stamps)

@@ -87,9 +87,11 @@ def _stamped(value: object) -> Iterator[TimeSeries]:
         yield value
     elif isinstance(value, BaseModel):
         yield from _stamped([item for _, item in value])
+    elif isinstance(value, dict):
+        yield from _stamped(list(value.values()))
     elif isinstance(value, list):
         for item in value:
-            if isinstance(item, BaseModel | list):
+            if isinstance(item, BaseModel | list | dict):
                 yield from _stamped(item)
 
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from vppcast.readers.table.names import compact, plain, quoted
+from vppcast.readers.table.temperatures import to_celsius
 from vppcast_core.errors import InputError
 
-Quantity = Literal["power", "price", "slope", "variance", "ratio"]
+# A profile may be "any" quantity, and is converted from whichever unit it states.
+Quantity = Literal["power", "price", "slope", "variance", "ratio", "temperature", "any"]
 Dimension = Literal[Quantity, "energy", "other"]
 
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
@@ -26,7 +28,10 @@ _EXAMPLES: dict[Dimension, str] = {
     "slope": "EUR/MWh/MW or per kWh per kW",
     "variance": "kW^2 or MW^2",
     "ratio": "% or 1",
+    "temperature": "°C, °F or K",
+    "any": "kW, MWh, EUR/MWh, °C, % or 1",
 }
+_PLAIN = ("", "1", "-", "pu", "p.u.", "ratio")
 _CALLED: dict[Dimension, str] = {"energy": "an energy", "other": "another quantity"}
 
 
@@ -34,6 +39,7 @@ _CALLED: dict[Dimension, str] = {"energy": "an energy", "other": "another quanti
 class Unit:
     dimension: Dimension
     factor: float = 1.0
+    offset: float = 0.0
 
 
 def _tokens(text: str) -> list[str]:
@@ -117,8 +123,16 @@ def names_units(name: str, column: str) -> bool:
 
 def choose_unit(given: str | None, headings: list[str], wanted: Dimension, place: str, key: str) -> Unit | None:
     """The unit that `key` gives, or else the first that a heading states. It must measure what is wanted."""
+    if wanted in ("temperature", "any"):
+        if given is not None and given.strip().lower() in _PLAIN:
+            return None
+        texts = headings if given is None else [given]
+        if scale := next(filter(None, (to_celsius(text, wanted == "temperature") for text in texts)), None):
+            return Unit("temperature", *scale)
+    if wanted == "any":
+        return _any_unit(given, headings, place, key)
     if given is not None:
-        is_plain = wanted == "ratio" and given.strip().lower() in ("", "1", "-", "pu", "p.u.", "ratio")
+        is_plain = wanted == "ratio" and given.strip().lower() in _PLAIN
         unit = Unit("ratio") if is_plain else stated_unit(given)
         if unit is None:
             raise InputError(f"{place}: {key} is {quoted(given)}, which is not known; use {_EXAMPLES[wanted]}")
@@ -134,6 +148,22 @@ def choose_unit(given: str | None, headings: list[str], wanted: Dimension, place
         raise InputError(
             f"{place}: {'its header' if given is None else key} gives the unit of {found}, but {needed} is needed; "
             f"choose another column, or set {key}, as in {_EXAMPLES[wanted]}"
+        )
+    return unit
+
+
+def _any_unit(given: str | None, headings: list[str], place: str, key: str) -> Unit | None:
+    """Output per kW of panels counts as output, since a site's scale is its kW of panels."""
+    texts = [
+        re.sub(r"(?i)(?<=[wh])\s*(/|[ _]per[ _])\s*kwp\b", "", text)
+        for text in (headings if given is None else [given])
+    ]
+    unit = next(filter(None, map(stated_unit, texts)), None)
+    if given is not None and (unit is None or unit.dimension == "other"):
+        raise InputError(f"{place}: {key} is {quoted(given)}, which is not known; use {_EXAMPLES['any']}")
+    if unit is not None and unit.dimension == "other":
+        raise InputError(
+            f"{place}: its header gives a unit that is not known; set {key} to 1 to take its numbers as they are"
         )
     return unit
 
