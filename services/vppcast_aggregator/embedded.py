@@ -6,6 +6,7 @@ from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_aggregator.consumers.flexible.loads import KERNEL, FlexibleLoads
 from vppcast_aggregator.consumers.flexible.validation import check_description
 from vppcast_aggregator.consumers.sites.build import build_sites, connection_limits
+from vppcast_aggregator.consumers.sites.solver import SITES_KERNEL
 from vppcast_aggregator.consumers.sites.validation import check_sites
 from vppcast_aggregator.runs.service import Aggregator
 from vppcast_aggregator.subregion.billing import SettledPrices, bill_page
@@ -16,6 +17,7 @@ from vppcast_aggregator.subregion.schedules import schedule_page, total_utility
 __all__ = [
     "CHEAPEST_KERNEL",
     "KERNEL",
+    "SITES_KERNEL",
     "Aggregator",
     "Fleet",
     "FlexibleLoads",

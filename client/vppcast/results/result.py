@@ -67,7 +67,11 @@ class Result(RunResult):
         frames = []
         for name, subregion in self.subregions.items():
             actual = {"actual_renewables_kw": self.settlement.actual_kw[name]} if self.settlement else {}
-            frames.append(self._by_period({"subregion": name, **subregion.model_dump(exclude={"history"}), **actual}))
+            keys = {"precision", "demand_kw", "expected_renewables_kw", "net_demand_kw"}
+            columns = {"subregion": name, **subregion.model_dump(include=keys), **actual}
+            if any(other.curtailed_kw for other in self.subregions.values()):
+                columns["curtailed_kw"] = subregion.curtailed_kw or 0.0
+            frames.append(self._by_period(columns))
         return pl.concat(frames)
 
     def schedules(self, subregion: str) -> "pl.DataFrame":

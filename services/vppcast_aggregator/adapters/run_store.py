@@ -3,12 +3,14 @@
 import threading
 
 from vppcast_aggregator.adapters import format_1
+from vppcast_aggregator.adapters.rounds_store import ROUND_RECORDS, RoundsStore
 from vppcast_aggregator.adapters.site_store import CONNECTION, SITE_RECORDS, SiteStore
 from vppcast_aggregator.adapters.stored_loads import StoredLoads
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
 from vppcast_aggregator.subregion.billing import SettledPrices
 from vppcast_aggregator.subregion.predictions import PredictionTerms
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
+from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.errors import NotFoundError
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import Adjustments
@@ -34,6 +36,7 @@ class Commitment(Model):
     round: int
     prices: Vector
     preliminary: bool = False
+    smoothing: Smoothing | None = None
 
 
 CONSUMERS = RecordType("holdings", SubregionConsumers)
@@ -43,9 +46,9 @@ TERMS = RecordType("prediction terms", PredictionTerms)
 FORMAT_1_PREDICTIONS = RecordType(
     "predictions", format_1.Predictions, {format_1.Predictions: {"preliminary": False, "own": None}}
 )
-COMMITMENT = RecordType("commitment", Commitment, {Commitment: {"preliminary": False}})
+COMMITMENT = RecordType("commitment", Commitment, {Commitment: {"preliminary": False, "smoothing": None}})
 SETTLEMENT = RecordType("settlement", SettledPrices, {SettledPrices: {"served_share": None}})
-_OF_A_RUN = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT, *SITE_RECORDS)
+_OF_A_RUN = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT, *SITE_RECORDS, *ROUND_RECORDS)
 
 
 class RunStore:
@@ -54,7 +57,7 @@ class RunStore:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.consumers = Versioned(store, CONSUMERS, "the aggregator has no consumers yet; PUT /v1/consumers")
-        self.sites = SiteStore(store)
+        self.sites, self.rounds = SiteStore(store), RoundsStore(store)
         self._committing, self._settling = threading.Lock(), threading.Lock()
 
     def open(self, run: str, clock: Clock, fixed_demand_kw: Floats | None) -> Snapshot:

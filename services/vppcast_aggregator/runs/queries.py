@@ -6,7 +6,6 @@ from vppcast_aggregator.consumers.errors import FleetError
 from vppcast_aggregator.runs.site_queries import SiteQueries
 from vppcast_aggregator.runs.subregions import Subregions
 from vppcast_aggregator.subregion.billing import bill_page
-from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.schedules import schedule_page, total_utility
 from vppcast_aggregator.subregion.shedding import shedding_of
 from vppcast_aggregator.subregion.sites.misses import connection_misses
@@ -21,7 +20,6 @@ from vppcast_core.messages.schedules import (
     Shedding,
     Utility,
 )
-from vppcast_core.values.base import Floats
 
 
 class OwnerQueries:
@@ -36,11 +34,13 @@ class OwnerQueries:
         return OpenedRunPage(items=[OpenedRun(id=run, clock=kept.clock) for run, kept in runs.items()], next=following)
 
     def report(self, run: str) -> RunReport:
+        committed, settled = self._store.commitment(run), self._store.settlement(run)
         try:
             adjustments = self._subregions.opened(run).adjustments
+            if committed is None:
+                self._subregions.sites(run)
         except FleetError as error:
             return RunReport(faults=str(error))
-        committed, settled = self._store.commitment(run), self._store.settlement(run)
         report = RunReport(committed=committed is not None, settled=settled is not None, adjustments=adjustments)
         if index := self._store.sites.index(run):
             report = report.model_copy(update={"sites": index.summary})
@@ -50,10 +50,10 @@ class OwnerQueries:
         return report
 
     def schedule_page(self, run: str, offset: int, limit: int) -> SchedulePage:
-        return schedule_page(*self._committed(run), offset, limit)
+        return schedule_page(*self._subregions.committed(run), offset, limit)
 
     def bill_page(self, run: str, offset: int, limit: int) -> BillPage:
-        subregion, prices = self._committed(run)
+        subregion, prices = self._subregions.committed(run)
         if (settled := self._store.settlement(run)) is None:
             raise ConflictError(f"run {run} is not settled; the operator needs its real output first")
         return bill_page(subregion, prices, settled, offset, limit)
@@ -64,16 +64,12 @@ class OwnerQueries:
 
     def utility(self, run: str) -> Utility:
         """For study in one process. No route serves it. Sites have no utility, and their fees and wear count."""
-        consumers = total_utility(*self._committed(run))
+        consumers = total_utility(*self._subregions.committed(run))
         if (index := self._store.sites.index(run)) is None:
             return consumers
         return consumers.model_copy(update={"utility": consumers.utility - index.summary.planned.own_costs})
 
     def shedding(self, run: str) -> Shedding:
         """For study in one process. No route serves it."""
-        subregion, prices = self._committed(run)
+        subregion, prices = self._subregions.committed(run)
         return shedding_of(subregion.predictions.applied_to(self._subregions.opened(run).loads), prices)
-
-    def _committed(self, run: str) -> tuple[Subregion, Floats]:
-        commitment = self._subregions.commitment(run)
-        return self._subregions.informed(run, commitment.preliminary), commitment.prices

@@ -1,24 +1,27 @@
 """What an aggregator does for the operator.
 
-A reply depends only on the signal and on what was stored when the run opened and its predictions came. So a round
-needs no write, and a repeated, late or reordered message changes nothing.
+A reply depends only on the signal and on what the run has stored. So a repeated, late or reordered message changes
+nothing.
 """
 
 import numpy as np
 
+from vppcast_aggregator.adapters.rounds_store import PlannedExport
 from vppcast_aggregator.adapters.run_store import Commitment, RunStore
 from vppcast_aggregator.consumers.errors import FleetError
 from vppcast_aggregator.consumers.flexible.validation import check_description
+from vppcast_aggregator.consumers.sites.solver import SITES_KERNEL
 from vppcast_aggregator.consumers.sites.validation import check_sites
 from vppcast_aggregator.runs.queries import OwnerQueries
 from vppcast_aggregator.runs.subregions import OpenRun, Subregions
 from vppcast_aggregator.subregion.billing import SettledPrices, served_share
-from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.predictions import purchase_of, terms_of
+from vppcast_aggregator.subregion.sites.misses import count_misses
 from vppcast_core.errors import ConflictError, InputError
 from vppcast_core.logs import log
 from vppcast_core.messages import protocol
 from vppcast_core.messages.consumers import SubregionConsumers
+from vppcast_core.messages.features import require_of_operator
 from vppcast_core.messages.protocol import Message, require_periods
 from vppcast_core.messages.schedules import Stored
 from vppcast_core.storage.store import Store
@@ -38,6 +41,8 @@ class Aggregator:
             protocol.OFFER: self.offer,
             protocol.PREDICT: self.predict,
             protocol.RESPOND: self.respond,
+            protocol.SUMMARISE: self.summarise,
+            protocol.METER: self.meter,
             protocol.COMMIT: self.commit,
             protocol.SETTLE: self.settle,
         }
@@ -48,11 +53,13 @@ class Aggregator:
         if self._store.open(message.run, message.clock, message.fixed_demand_kw).clock != message.clock:
             raise ConflictError(f"run {message.run} is open on another clock")
         try:
-            self._subregions.opened(message.run)
+            needs_smoothing = self._subregions.needs_smoothing(message.run)
         except FleetError as error:
             log.warning("%d consumers cannot be planned; GET /v1/runs/%s lists them", error.consumers, message.run)
             return protocol.Opened(run=message.run, infeasible=error.consumers)
-        return protocol.Opened(run=message.run, infeasible=0)
+        if needs_smoothing:
+            require_of_operator(message.features, "sites")
+        return protocol.Opened(run=message.run, infeasible=0, needs_smoothing=needs_smoothing)
 
     def offer(self, message: protocol.Offer) -> protocol.Purchase:
         """Chooses the precision of the predictions to buy."""
@@ -70,20 +77,60 @@ class Aggregator:
 
     def respond(self, signal: protocol.Signal) -> protocol.Reply:
         """Answers a price signal with one total for each period."""
-        _, response = self._informed(signal).answer(signal)
-        sensitivity = np.atleast_2d(response.sensitivity) if signal.slope is None else None
-        return protocol.Reply(
-            run=signal.run, round=signal.round, net_demand_kw=response.demand_kw, sensitivity=sensitivity
-        )
+        if self._is_smoothed(signal):
+            response = self._subregions.smoothed(signal.run, signal.preliminary).answer(signal).response
+        else:
+            _, response = self._subregions.informed(signal.run, signal.preliminary).answer(signal)
+        reply = protocol.Reply(run=signal.run, round=signal.round, net_demand_kw=response.demand_kw)
+        if signal.slope is not None:
+            return reply
+        return reply.model_copy(update={"sensitivity": np.atleast_2d(response.sensitivity), "drift": response.drift})
+
+    def summarise(self, signal: protocol.Signal) -> protocol.PlanSummary:
+        """Says how many limits and targets the plan for this signal misses, and what it curtails."""
+        if not self._is_smoothed(signal):
+            return protocol.PlanSummary(run=signal.run, limits_passed=0, targets_missed=0)
+        subregion = self._subregions.informed(signal.run, signal.preliminary)
+        outcome = self._subregions.smoothed(signal.run, signal.preliminary).outcome(signal)
+        limits, targets = count_misses(outcome.sites, outcome.use, subregion.clock.hours)
+        summary = protocol.PlanSummary(run=signal.run, limits_passed=limits, targets_missed=targets)
+        if outcome.use is None or np.isnan(outcome.use.export_limit_kw).all():
+            return summary
+        curtailed_kw = outcome.answer.curtailed_kw
+        if self._store.commitment(signal.run) is None:
+            demand_kw = outcome.use.net_demand_kw + subregion.predictions.expected_kw - curtailed_kw
+            planned = PlannedExport(demand_kw=demand_kw, export_limit_kw=outcome.use.export_limit_kw)
+            self._store.rounds.keep_export(signal.run, planned)
+        return summary.model_copy(update={"curtailed_kw": curtailed_kw})
+
+    def meter(self, message: protocol.Output) -> protocol.Metered:
+        """Gives the net demand after curtailing real output at the subregion's export limit."""
+        planned = self._store.rounds.export(message.run)
+        require_periods(message, len(planned.demand_kw))
+        net_kw = planned.demand_kw - message.actual_kw
+        curtailed_kw = np.minimum(np.fmax(-net_kw - planned.export_limit_kw, 0.0), np.maximum(message.actual_kw, 0.0))
+        return protocol.Metered(run=message.run, net_demand_kw=net_kw + curtailed_kw)
 
     def commit(self, signal: protocol.Signal) -> Message:
         """Fixes the schedules that answered this signal."""
-        subregion = self._informed(signal)
-        prices = signal.intercept if signal.slope is None else subregion.answer(signal)[0]
-        commitment = Commitment(round=signal.round, prices=prices, preliminary=signal.preliminary)
-        stored = self._store.commit(signal.run, commitment)
-        if stored.round != signal.round or not np.allclose(stored.prices, prices, rtol=1e-7):
-            raise ConflictError(f"run {signal.run} is committed to another signal, of round {stored.round}")
+        self._opened(signal)
+        commitment = Commitment(round=signal.round, prices=signal.intercept, preliminary=signal.preliminary)
+        if (standing := self._store.commitment(signal.run)) and standing.smoothing:
+            # Its local prices took a whole solve, which a repeated message is not worth.
+            commitment = commitment.model_copy(update={"prices": standing.prices})
+        elif self._is_smoothed(signal):
+            outcome = self._subregions.smoothed(signal.run, signal.preliminary).outcome(signal)
+            answer = outcome.answer
+            commitment = commitment.model_copy(update={"prices": answer.prices, "smoothing": answer.smoothing})
+            standing = self._store.commit(signal.run, commitment, outcome.sites, outcome.use)
+        else:
+            subregion = self._subregions.informed(signal.run, signal.preliminary)
+            if signal.slope is not None:
+                commitment = commitment.model_copy(update={"prices": subregion.answer(signal)[0]})
+            standing = self._store.commit(signal.run, commitment)
+        self._subregions.end_rounds(signal.run)
+        if standing.round != signal.round or not np.allclose(standing.prices, commitment.prices, rtol=1e-7):
+            raise ConflictError(f"run {signal.run} is committed to another signal, of round {standing.round}")
         return Message(run=signal.run)
 
     def settle(self, message: protocol.Settle) -> Message:
@@ -91,8 +138,7 @@ class Aggregator:
         commitment, share = self._subregions.commitment(message.run), None
         require_periods(message, len(commitment.prices))
         if message.unserved_kw is not None:
-            subregion = self._subregions.informed(message.run, commitment.preliminary)
-            share = served_share(subregion, commitment.prices, message.unserved_kw)
+            share = served_share(*self._subregions.committed(message.run), message.unserved_kw)
         self._store.settle(SettledPrices.of(message, share))
         return Message(run=message.run)
 
@@ -101,6 +147,9 @@ class Aggregator:
         table = consumers.as_table()
         check_description(self._name, table)
         check_sites(self._name, consumers)
+        if consumers.as_site_table() is not None:
+            # Compiling for the first time could take longer than a round may.
+            SITES_KERNEL.compiled()
         self._store.consumers.put(consumers, from_file)
         return Stored(rows=len(table.ids), consumers=int(table.count.sum()))
 
@@ -121,6 +170,9 @@ class Aggregator:
         require_periods(message, opened.snapshot.clock.periods)
         return opened
 
-    def _informed(self, signal: protocol.Signal) -> Subregion:
+    def _is_smoothed(self, signal: protocol.Signal) -> bool:
         self._opened(signal)
-        return self._subregions.informed(signal.run, signal.preliminary)
+        try:
+            return self._subregions.needs_smoothing(signal.run)
+        except FleetError as error:
+            raise InputError(f"{error.consumers} sites cannot be planned in run {signal.run}") from None

@@ -6,12 +6,18 @@ from vppcast_aggregator.adapters.run_store import Commitment, RunStore, Snapshot
 from vppcast_aggregator.consumers.cheapest.split import SplitLoads
 from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
+from vppcast_aggregator.consumers.sites.build import build_sites, connection_limits
+from vppcast_aggregator.consumers.sites.model import Sites
+from vppcast_aggregator.consumers.sites.solver import SiteSolver
+from vppcast_aggregator.runs.smoothed_rounds import SmoothedRounds
 from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.predictions import PredictionTerms
+from vppcast_aggregator.subregion.smoothed import SmoothedSubregion
 from vppcast_core.errors import ConflictError
 from vppcast_core.limits import MAX_ACTIVE_RUNS
 from vppcast_core.messages.schedules import Adjustments
 from vppcast_core.storage.cache import LruCache
+from vppcast_core.values.base import Floats
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,14 @@ class OpenRun:
         return Subregion(snapshot.clock, self.split.fleet(informed), snapshot.fixed_demand_kw, terms)
 
 
+@dataclass(frozen=True)
+class OpenSites:
+    """A run's sites on its clock, and the subregion's own import and export limits."""
+
+    sites: Sites | None
+    limits_kw: tuple[Floats, Floats] | None
+
+
 class Subregions:
     """Builds each run's subregion once, reads it back from storage after that, and keeps the latest in memory."""
 
@@ -40,6 +54,8 @@ class Subregions:
         self._name, self._store = name, store
         self._opened: LruCache[OpenRun] = LruCache(MAX_ACTIVE_RUNS + 1)
         self._informed: LruCache[Subregion] = LruCache(MAX_ACTIVE_RUNS + 1)
+        self._sites: LruCache[OpenSites] = LruCache(MAX_ACTIVE_RUNS + 1)
+        self._smoothed: LruCache[SmoothedRounds] = LruCache(MAX_ACTIVE_RUNS + 1)
 
     def opened(self, run: str) -> OpenRun:
         """Raises FleetError, which names consumers."""
@@ -53,6 +69,40 @@ class Subregions:
             return OpenRun(snapshot, SplitLoads.of(loads), adjustments)
 
         return self._opened.get(run, build)
+
+    def sites(self, run: str) -> OpenSites:
+        """For planning only, since a committed run has stored all that it shows of them. Raises FleetError."""
+
+        def build() -> OpenSites:
+            snapshot = self._store.snapshot(run)
+            consumers, clock = self._store.consumers.get(snapshot.version), snapshot.clock
+            return OpenSites(build_sites(self._name, consumers, clock), connection_limits(consumers, clock, self._name))
+
+        return self._sites.get(run, build)
+
+    def needs_smoothing(self, run: str) -> bool:
+        """Raises FleetError."""
+        opened, sites = self.opened(run), self.sites(run)
+        return opened.split.fleet(opened.loads).needs_smoothing or bool(sites.sites or sites.limits_kw)
+
+    def smoothed(self, run: str, preliminary: bool) -> SmoothedRounds:
+        def build() -> SmoothedRounds:
+            subregion, given = self.informed(run, preliminary), self.sites(run)
+            solver = SiteSolver(given.sites) if given.sites else None
+            return SmoothedRounds(SmoothedSubregion(subregion, solver, given.limits_kw), self._store.rounds)
+
+        return self._smoothed.get((run, preliminary), build)
+
+    def end_rounds(self, run: str) -> None:
+        """Frees what only planning needs, which for many sites is gigabytes."""
+        self._sites.drop(run)
+        for preliminary in (True, False):
+            self._smoothed.drop((run, preliminary))
+
+    def committed(self, run: str) -> tuple[Subregion, Floats]:
+        """The subregion, and the prices that fix its consumers' schedules."""
+        commitment = self.commitment(run)
+        return self.informed(run, commitment.preliminary).smoothed(commitment.smoothing), commitment.prices
 
     def informed(self, run: str, preliminary: bool, offered: PredictionTerms | None = None) -> Subregion:
         """A run that has no predictions yet takes those `offered`."""
@@ -75,5 +125,5 @@ class Subregions:
         return commitment
 
     def forget(self) -> None:
-        self._opened.clear()
-        self._informed.clear()
+        for cache in (self._opened, self._informed, self._sites, self._smoothed):
+            cache.clear()

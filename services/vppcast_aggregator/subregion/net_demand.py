@@ -1,11 +1,12 @@
 """One subregion in one run: its net demand at a signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vppcast_aggregator.consumers.fleet import Fleet
 from vppcast_aggregator.subregion.predictions import PredictionTerms
 from vppcast_core.equilibrium.newton import Newton
 from vppcast_core.equilibrium.response import Response
+from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.equilibrium.supply import Supply
 from vppcast_core.errors import InputError
 from vppcast_core.messages.protocol import Signal
@@ -25,6 +26,9 @@ class Subregion:
     consumers: Fleet
     fixed_demand_kw: Floats
     predictions: PredictionTerms
+
+    def smoothed(self, smoothing: Smoothing | None) -> "Subregion":
+        return replace(self, consumers=self.consumers.smoothed(smoothing)) if smoothing else self
 
     def net_demand(self, prices: Floats) -> Response:
         """F = Σ D + fixed demand − expected output."""

@@ -11,12 +11,13 @@ from vppcast_core.messages.protocol import Link, Signal
 from vppcast_core.messages.run_result import Round, RunResult, SubregionResult
 from vppcast_core.values.base import Floats, Model
 from vppcast_operator.coordination.gather import gather_by_name
-from vppcast_operator.coordination.methods import algorithm1, newton
+from vppcast_operator.coordination.methods import algorithm1, newton, smoothed
 from vppcast_operator.coordination.outcomes import Agreement, NoPlanError, UnplannableError
 from vppcast_operator.coordination.prediction_sales import PredictionSale, provide
 from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.rounds import Rounds
 from vppcast_operator.coordination.settlement import settle
+from vppcast_operator.coordination.subregion_limits import summaries, with_summary
 from vppcast_operator.forecasting.run_inputs import RunInputs, SubregionInputs
 
 METHODS = {"newton": newton.coordinate, "algorithm1": algorithm1.coordinate}
@@ -59,7 +60,7 @@ class Coordinator:
         result = await self._result(accepted, sales, agreement)
         actual_kw = {item.name: item.actual_kw for item in self._inputs.subregions if item.actual_kw is not None}
         if len(actual_kw) == len(self._links):
-            settlement = await settle(result, actual_kw, self.market)
+            settlement = await settle(result, actual_kw, self.market, self._links, self._inputs.spec.round_timeout_s)
             # The curves are kept for the report, which draws the settled point on them.
             await self.market.cover(np.array(settlement.net_demand_kw))
             result = result.model_copy(update={"settlement": settlement})
@@ -79,6 +80,7 @@ class Coordinator:
         )
         if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
             raise UnplannableError(unplannable)
+        self.rounds.smoothed = {name for name, reply in replies.items() if reply.needs_smoothing}
 
     async def _slope(self) -> Floats:
         """The α that predictions are bought for: on a grid, the slope at a plan made without them."""
@@ -112,7 +114,8 @@ class Coordinator:
             self._preliminary_sales = sales
         rounds.begin(preliminary)
         curtailable_kw = np.sum([np.maximum(sale.expected_kw, 0) for sale in sales.values()], axis=0)
-        agreement = await METHODS[spec.method](rounds, self.market, curtailable_kw)
+        method = smoothed.coordinate if rounds.smoothed and spec.method == "newton" else METHODS[spec.method]
+        agreement = await method(rounds, self.market, curtailable_kw)
         early = {name: sale for name, sale in self._preliminary_sales.items() if rounds.signals[name].preliminary}
         return sales | early, agreement
 
@@ -131,6 +134,9 @@ class Coordinator:
             )
             for subregion, sale, net_kw in zip(given, sales.values(), rounds.net_demands_kw, strict=True)
         }
+        answering = {name: signal for name, signal in rounds.signals.items() if name not in rounds.held}
+        for name, summary in (await summaries(answering, self._links, self._inputs.spec.round_timeout_s)).items():
+            subregions[name] = with_summary(subregions[name], summary)
         silences = "; ".join(rounds.held.values())
         return accepted.model_copy(
             update={

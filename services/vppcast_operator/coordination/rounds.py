@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Mapping
 import numpy as np
 
 from vppcast_core.equilibrium.response import Response
+from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.errors import InputError, PartyError
 from vppcast_core.logs import log
 from vppcast_core.messages import protocol
@@ -19,6 +20,7 @@ class Rounds:
     """Plays one run's rounds: sends the signals, checks the replies and records both.
 
     `signals` and `replies` are each subregion's last answered exchange. `held` says why some are silent.
+    Signals to the subregions in `smoothed` carry `smoothing`, which the method sets.
     """
 
     def __init__(
@@ -30,6 +32,8 @@ class Rounds:
         self.signals: dict[str, Signal] = {}
         self.replies: dict[str, Reply] = {}
         self.held: dict[str, str] = {}
+        self.smoothed: set[str] = set()
+        self.smoothing: Smoothing | None = None
         self._preliminary = False
 
     def begin(self, preliminary: bool) -> None:
@@ -51,7 +55,14 @@ class Rounds:
         self.count += 1
         rows = np.broadcast_to(intercepts, (len(self.names), self.inputs.clock.periods))
         signals = {
-            name: Signal(run=self._run, round=self.count, preliminary=self._preliminary, intercept=row, slope=slope)
+            name: Signal(
+                run=self._run,
+                round=self.count,
+                preliminary=self._preliminary,
+                intercept=row,
+                slope=slope,
+                smoothing=self.smoothing if name in self.smoothed else None,
+            )
             for name, row in zip(self.names, rows, strict=True)
             if name not in self.held
         }
@@ -68,8 +79,7 @@ class Rounds:
                 slope=signal.slope,
                 net_demand_kw=reply.net_demand_kw,
                 sensitivity_diagonal=None if reply.sensitivity is None else self._response(name).diagonal,
-                numbers_received=reply.net_demand_kw.size
-                + (0 if reply.sensitivity is None else reply.sensitivity.size),
+                numbers_received=sum(value.size for _, value in reply if isinstance(value, np.ndarray)),
                 held=name in self.held,
             )
         await self._record(
@@ -86,7 +96,8 @@ class Rounds:
         reply = self.replies[name]
         if reply.sensitivity is None or name in self.held:
             return Response(reply.net_demand_kw, np.zeros_like(reply.net_demand_kw))
-        return Response(reply.net_demand_kw, reply.sensitivity[0] if len(reply.sensitivity) == 1 else reply.sensitivity)
+        sensitivity = reply.sensitivity[0] if len(reply.sensitivity) == 1 else reply.sensitivity
+        return Response(reply.net_demand_kw, sensitivity, reply.drift)
 
     async def _ask(self, name: str, signal: Signal) -> None:
         link, spec = self._links[name], self.inputs.spec

@@ -9,18 +9,23 @@ from vppcast_core.messages.protocol import SETTLE, Link, Settle
 from vppcast_core.messages.run_result import RunResult, Settlement
 from vppcast_core.values.base import Floats
 from vppcast_operator.coordination.price_curves import PriceCurves
+from vppcast_operator.coordination.subregion_limits import curtailed_at_limits
 
 
-async def settle(result: RunResult, actual_kw: Mapping[str, Floats], market: PriceCurves) -> Settlement:
+async def settle(
+    result: RunResult, actual_kw: Mapping[str, Floats], market: PriceCurves, links: Mapping[str, Link], timeout_s: float
+) -> Settlement:
+    at_limits_kw = await curtailed_at_limits(result, actual_kw, links, timeout_s)
+    fed_in_kw = np.array([kw - at_limits_kw.get(name, 0.0) for name, kw in actual_kw.items()])
     demand_kw = np.sum([subregion.demand_kw for subregion in result.subregions.values()], axis=0)
-    net_kw, planned_prices = demand_kw - np.sum(list(actual_kw.values()), axis=0), np.array(result.price_per_kwh)
+    net_kw, planned_prices = demand_kw - fed_in_kw.sum(axis=0), np.array(result.price_per_kwh)
     cleared = await market.clear(net_kw, planned_prices, result.imbalance_kw or 0.0)
     # Past the import end, a DSO of the first release gives its last price even where the planned one is higher.
     prices = np.maximum(cleared.price_per_kwh, np.where(cleared.shortfall_kw > 0, planned_prices, -np.inf))
-    output_kw = np.maximum(list(actual_kw.values()), 0.0).sum(axis=0)
+    output_kw = np.maximum(fed_in_kw, 0.0).sum(axis=0)
     curtailed_kw = np.minimum(cleared.curtailed_kw, output_kw)
     traded_kw = net_kw + curtailed_kw - unserved_kw(result, cleared.shortfall_kw).sum(axis=0)
-    return Settlement(
+    settlement = Settlement(
         price_per_kwh=prices.tolist(),
         net_demand_kw=(net_kw + curtailed_kw).tolist(),
         curtailed_kw=curtailed_kw.tolist(),
@@ -28,6 +33,11 @@ async def settle(result: RunResult, actual_kw: Mapping[str, Floats], market: Pri
         actual_kw={name: values.tolist() for name, values in actual_kw.items()},
         market_payment=float(prices @ traded_kw) * result.clock.hours,
         revision=result.settlement.revision + 1 if result.settlement else 1,
+    )
+    if not at_limits_kw:
+        return settlement
+    return settlement.model_copy(
+        update={"curtailed_at_limits_kw": {name: kw.tolist() for name, kw in at_limits_kw.items()}}
     )
 
 
@@ -40,8 +50,11 @@ def notices(result: RunResult) -> dict[str, Settle]:
     """What each aggregator needs for its bills, once there are any. Curtailment is shared in proportion to output."""
     if (settlement := result.settlement) is None:
         return {}
-    actual_kw = np.array([settlement.actual_kw[name] for name in result.subregions])
-    delivered_kw = actual_kw - _shared(np.array(settlement.curtailed_kw), actual_kw)
+    at_limits_kw = settlement.curtailed_at_limits_kw or {}
+    fed_in_kw = np.array(
+        [np.subtract(settlement.actual_kw[name], at_limits_kw.get(name, 0.0)) for name in result.subregions]
+    )
+    delivered_kw = fed_in_kw - _shared(np.array(settlement.curtailed_kw), fed_in_kw)
     unserved = unserved_kw(result, np.array(settlement.shortfall_kw))
     return {
         name: Settle(

@@ -134,7 +134,8 @@ class Operator:
             actual_kw = await asyncio.to_thread(real_output, result, inputs, real, self._measured())
             settled_kw = result.settlement.actual_kw if result.settlement else None
             if settled_kw != {name: kw.tolist() for name, kw in actual_kw.items()}:
-                settlement = await settle(result, actual_kw, PriceCurves(run, inputs, self.links.dso))
+                market, timeout_s = PriceCurves(run, inputs, self.links.dso), inputs.spec.round_timeout_s
+                settlement = await settle(result, actual_kw, market, self.links.aggregators, timeout_s)
                 result = result.model_copy(update={"settlement": settlement, "unreached": list(result.subregions)})
                 await self._write(self.run_store.amend, result)
         try:

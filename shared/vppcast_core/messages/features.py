@@ -19,6 +19,7 @@ FEATURES: Features = frozenset(
     {
         "absences",
         "shortfall",
+        "sites",
     }
 )
 FEATURES_HEADER = "x-vppcast-features"

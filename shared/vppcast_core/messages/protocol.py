@@ -11,6 +11,7 @@ from typing import Annotated, Any, Generic, Protocol, Self, TypeVar
 import numpy as np
 from pydantic import AfterValidator, Field, PrivateAttr
 
+from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_PERIODS
 from vppcast_core.messages.features import Features, Needs
@@ -72,6 +73,7 @@ class Opened(Message):
     """The reply to `Open`, with the number of consumers that cannot be planned."""
 
     infeasible: Count = Field(description="How many consumers cannot be planned on this clock.")
+    needs_smoothing: Annotated[bool, Needs("sites")] = False
 
 
 class Offer(Negotiated):
@@ -121,17 +123,40 @@ class Signal(Message):
     preliminary: bool = False
     intercept: Vector
     slope: NonNegatives | None = None
+    smoothing: Annotated[Smoothing | None, Needs("sites")] = None
 
 
 class Reply(Message):
     """An aggregator's answer to a `Signal`.
 
     `sensitivity` is −dF/dp, periods by periods; a single row is its diagonal, when the rest is zero.
+    `drift` goes with it under a smoothing, and is dF/d(width).
     """
 
     round: Count
     net_demand_kw: Vector
     sensitivity: Matrix | None = None
+    drift: Annotated[Vector | None, Needs("sites")] = None
+
+
+class PlanSummary(Message):
+    """What stands behind the reply to a smoothed signal. Only an export limit gives it a `curtailed_kw`."""
+
+    limits_passed: Count
+    targets_missed: Count
+    curtailed_kw: NonNegatives | None = None
+
+
+class Output(Message):
+    """A subregion's own real output, before any curtailment."""
+
+    actual_kw: Vector
+
+
+class Metered(Message):
+    """The reply to `Output`: net demand, after curtailing that output at the subregion's export limit."""
+
+    net_demand_kw: Vector
 
 
 class Settle(Message):
@@ -222,6 +247,8 @@ OPEN = Operation("open", Open, Opened)
 OFFER = Operation("offer", Offer, Purchase)
 PREDICT = Operation("predict", Predict, Predicted, bulk=True)
 RESPOND = Operation("respond", Signal, Reply)
+SUMMARISE = Operation("summarise", Signal, PlanSummary, feature="sites")
+METER = Operation("meter", Output, Metered, feature="sites")
 COMMIT = Operation("commit", Signal, Message)
 SETTLE = Operation("settle", Settle, Message)
 CURVES = Operation("curves", CurveRequest, Curves)

@@ -28,6 +28,9 @@ class SubregionResult(Model):
     expected_renewables_kw: list[float]
     net_demand_kw: list[float]
     history: HistoryUse | None = None
+    curtailed_kw: list[float] | None = Field(None, description="At its own export limit; net demand is after it.")
+    limits_passed: int | None = None
+    targets_missed: int | None = None
 
 
 class Settlement(Model):
@@ -40,6 +43,9 @@ class Settlement(Model):
     actual_kw: dict[str, list[float]]
     market_payment: float = Field(description="What the VPP pays the market at these prices.")
     revision: int = Field(description="1, and one more each time that real output is corrected.")
+    curtailed_at_limits_kw: dict[str, list[float]] | None = Field(
+        None, description="By subregions at their own export limits, before `curtailed_kw`."
+    )
 
 
 class RunSummary(Model):

@@ -7,7 +7,7 @@ the value that says what older versions did without it. A party's own models hav
 from vppcast_core.messages import protocol
 from vppcast_core.messages.consumers import Consumer, ConsumerTable, SubregionConsumers
 from vppcast_core.messages.market_spec import Case, MarketSpec
-from vppcast_core.messages.run_result import Exchange, Round, RunResult, RunSummary, SubregionResult
+from vppcast_core.messages.run_result import Exchange, Round, RunResult, RunSummary, Settlement, SubregionResult
 from vppcast_core.messages.run_spec import History, Renewables, RunSpec, SubregionSpec
 from vppcast_core.storage.record_body import Absences
 from vppcast_core.values.clock import Clock
@@ -18,7 +18,7 @@ ABSENCES: Absences = {
     Clock: {"periods": 1, "period_minutes": 60, "start": None, "timezone": "UTC"},
     TimeSeries: {"source": "the series", "rows": None},
     PriceCurve: {"complete": False},
-    protocol.Signal: {"preliminary": False, "slope": None},
+    protocol.Signal: {"preliminary": False, "slope": None, "smoothing": None},
     Consumer: {
         "id": None,
         "count": 1,
@@ -82,7 +82,8 @@ ABSENCES: Absences = {
         "subregions": [],
         "currency": None,
     },
-    SubregionResult: {"history": None},
+    SubregionResult: {"history": None, "curtailed_kw": None, "limits_passed": None, "targets_missed": None},
+    Settlement: {"curtailed_at_limits_kw": None},
     RunSummary: {"reason": None, "rounds": 0, "finished_at": None},
     RunResult: {
         "scheme": "decentralized",

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from vppcast_aggregator.app import create_aggregator
-from vppcast_aggregator.embedded import KERNEL
+from vppcast_aggregator.embedded import KERNEL, SITES_KERNEL
 from vppcast_core.errors import VppcastError
 from vppcast_core.hosting.peers import Peers
 from vppcast_core.hosting.server import listen, serve
@@ -47,9 +47,12 @@ def _serve(role: str, name: str, folder: Path, listener: socket.socket, peers: d
     serve(app, listener)
 
 
-def _launch(root: Path, subregions: list[str], cells: int, processes: list[multiprocessing.Process]) -> dict[str, Any]:
+def _launch(
+    root: Path, subregions: list[str], cells: int, sites: int, processes: list[multiprocessing.Process]
+) -> dict[str, Any]:
     # Loaded once here, the compiled kernel serves every aggregator.
     KERNEL.load_for(cells)
+    SITES_KERNEL.load_for(sites)
     gc.freeze()
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 

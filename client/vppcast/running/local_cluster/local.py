@@ -25,7 +25,8 @@ class LocalCluster:
         folder = launcher.folder / "operator"
         folder.mkdir(mode=0o700)
         (folder / "configuration").write_bytes(pack(scenario.spec))
-        addresses = self.addresses = launcher.launch(list(scenario.consumers), _likely_cells(scenario))
+        sites = sum(len(table.ids) for part in scenario.consumers.values() if (table := part.as_site_table()))
+        addresses = self.addresses = launcher.launch(list(scenario.consumers), _likely_cells(scenario), sites)
         self.operator_url, self.operator_token = addresses["operator"]["url"], _owner_token(folder)
         self.operator = OperatorClient(self.operator_url, self.operator_token)
         self._operator = Connection(self.operator_url, self.operator_token)

@@ -31,8 +31,8 @@ class Launcher:
         )
         return self
 
-    def launch(self, subregions: list[str], cells: int) -> dict[str, Any]:
-        """Returns each party's address. `cells` is the work that the consumers' kernel is likely to get."""
+    def launch(self, subregions: list[str], cells: int, sites: int) -> dict[str, Any]:
+        """Returns each party's address. `cells` and `sites` are the work that the kernels are likely to get."""
         assert self._process.stdin and self._process.stdout
         # The operator inherits two pipes for each party, and opens a connection to it.
         if (files := 3 * len(subregions) + 48) > self._most_files:
@@ -42,7 +42,9 @@ class Launcher:
             )
         self._launched = True
         with suppress(BrokenPipeError):
-            self._process.stdin.write(json.dumps({"subregions": subregions, "cells": cells}).encode() + b"\n")
+            self._process.stdin.write(
+                json.dumps({"subregions": subregions, "cells": cells, "sites": sites}).encode() + b"\n"
+            )
             self._process.stdin.flush()
         if not (line := self._process.stdout.readline()):
             raise VppcastError("the parties could not be started; see the messages above, or try --in-process")

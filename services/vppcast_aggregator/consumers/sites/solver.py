@@ -29,7 +29,7 @@ def _example_arguments() -> tuple[Programs, Floats, float, float, Totals]:
 
 
 # Even one site takes longer to interpret than numba does to load.
-KERNEL = Kernel(kernel.respond, _example_arguments, interpreted_work=0)
+SITES_KERNEL = Kernel(kernel.respond, _example_arguments, interpreted_work=0)
 
 
 class SiteSolver:
@@ -57,7 +57,7 @@ class SiteSolver:
     def respond(self, prices: Floats, smoothing: Smoothing, with_sensitivity: bool = True) -> Response:
         """A firm smoothing needs `keep_to` first."""
         penalties = self.penalties(smoothing.price_level)
-        KERNEL.compiled()
+        SITES_KERNEL.compiled()
         total = None
         for part in in_parallel(
             lambda batch: batch.respond(prices, smoothing, penalties, with_sensitivity), self._batches
@@ -109,7 +109,7 @@ class _Batch:
         totals = Totals(
             self._flows, self._least_demand_kw.copy(), np.zeros(periods), sensitivity, np.zeros(2, np.int64)
         )
-        KERNEL.compiled()(layout.programs, prices - self._prices, self._width, smoothing.width, totals)
+        SITES_KERNEL.compiled()(layout.programs, prices - self._prices, self._width, smoothing.width, totals)
         self._prices, self._width = np.array(prices), smoothing.width
         self.steps, unsettled = totals.counts.tolist()
         if unsettled or not np.isfinite(totals.demand.sum() + totals.drift.sum() + sensitivity.sum()):

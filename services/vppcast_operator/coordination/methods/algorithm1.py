@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from vppcast_core.equilibrium.narrowing import last_width, price_level
+from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.equilibrium.supply import SCARCITY_PRICE, Supply
 from vppcast_core.values.base import Floats
 from vppcast_operator.coordination.outcomes import Agreement, NoPlanError, beyond_the_grid, too_slow
@@ -20,6 +22,9 @@ async def coordinate(rounds: Rounds, market: PriceCurves, expected_kw: Floats) -
     signals, last_kw = np.zeros(shape), None
     move_kw = lowest_kw = np.inf
     stalled = kinks = 0
+    if rounds.smoothed:
+        level = price_level(intercept)
+        rounds.smoothing = Smoothing(width=last_width(intercept, level), price_level=level, firm=False)
     for _ in range(spec.max_rounds):
         await rounds.exchange(signals, slope)
         net_kw = rounds.net_demands_kw
@@ -28,7 +33,10 @@ async def coordinate(rounds: Rounds, market: PriceCurves, expected_kw: Floats) -
         move_kw = float(np.abs(moves_kw).max())
         await rounds.note(move_kw)
         segment = await market.segments(total_kw)
-        if move_kw <= spec.tolerance_kw:
+        if move_kw <= spec.tolerance_kw and rounds.smoothing and not rounds.smoothing.firm:
+            rounds.smoothing, move_kw = rounds.smoothing.model_copy(update={"firm": True}), np.inf
+            last_kw, lowest_kw = None, np.inf
+        elif move_kw <= spec.tolerance_kw:
             await _refuse_beyond_grid(rounds, market, expected_kw, total_kw)
             return Agreement(segment[0] + segment[1] * total_kw, float(np.abs(moves_kw.sum(axis=0)).max()))
         crossed = not np.allclose(segment, (intercept, slope), rtol=1e-6, atol=0)

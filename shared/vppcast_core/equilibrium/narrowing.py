@@ -1,0 +1,87 @@
+"""The operator's search for prices when some demand is smoothed. It chooses each round's `Smoothing`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vppcast_core.equilibrium.path import Path
+from vppcast_core.equilibrium.response import Response
+from vppcast_core.equilibrium.smoothing import Smoothing
+from vppcast_core.equilibrium.supply import Supply
+from vppcast_core.values.base import Floats
+from vppcast_core.values.price_curve import PriceCurve
+
+# In price levels.
+FIRST_WIDTH = 0.3
+LAST_WIDTH = 1e-5
+_STEERING_PRICE = 50.0
+_SCARCITY_PRICE = 1e8
+_HIGHEST_PRICE = 10.0
+# For a market in which everything is free, so that only fees count.
+_LEVEL_WITHOUT_PRICES = 0.1
+
+
+def price_level(prices: Floats) -> float:
+    return float(np.abs(prices).mean()) or _LEVEL_WITHOUT_PRICES
+
+
+def scarcity_price(curves: Sequence[PriceCurve]) -> float:
+    """Above it no target is worth meeting, so demand that still does not fit through the grid never will."""
+    return _SCARCITY_PRICE * price_level(np.array([np.abs(curve.price_per_kwh).max() for curve in curves]))
+
+
+def last_width(prices: Floats, level: float) -> float:
+    """What smoothing costs is in proportion to its width, and what planning saves, to the spread of prices."""
+    size = max(float(np.abs(prices).mean()), 1e-3 * level)
+    return LAST_WIDTH * float(np.clip(np.ptp(prices), 0.1 * size, size))
+
+
+class Narrowing(Path):
+    """Starts from a wide smoothing, unless the price is given, and ends with firm replies.
+
+    `prices` are the market's at no net demand.
+    """
+
+    def __init__(self, supply: Supply, prices: Floats, tolerance_kw: float) -> None:
+        self.price_level, self._first_prices = price_level(prices), prices
+        end = last_width(prices, self.price_level)
+        is_given = supply.kw.shape[1] == 1 and not supply.outer_slopes.any()
+        super().__init__(supply, prices, end if is_given else FIRST_WIDTH * self.price_level, end, tolerance_kw)
+        self._firm = is_given
+
+    @property
+    def smoothing(self) -> Smoothing:
+        return Smoothing(width=self.width, price_level=self.price_level, firm=self._firm)
+
+    def billed_prices(self) -> Floats:
+        """At an end of the grid, a price that stands for a target only steers. The curve's own last price holds."""
+        steers = np.abs(self.prices) > _STEERING_PRICE * self.price_level
+        return np.where(steers, self._market_prices(), self.prices)
+
+    def observe(self, demand: Response) -> bool:
+        market = self._market_prices()
+        if not self._firm:
+            self.last_width = max(last_width(prices, self.price_level) for prices in (market, self._first_prices))
+        done = super().observe(demand)
+        if (
+            highest := float(np.abs(self._market_prices()).max())
+        ) > _HIGHEST_PRICE * self.price_level and not self._firm:
+            self.price_level = highest
+            self.forget()
+        elif done and self._firm:
+            return True
+        elif self.at_end and not self._firm:
+            self._firm = True
+            self.forget()
+        return False
+
+    def _market_prices(self) -> Floats:
+        """The prices, taken down to the foot of any wall."""
+        supply = self.supply
+        inner = np.abs(supply.price) < supply.scarcity_price
+        foot = (
+            supply.price.max(axis=1, where=inner, initial=-np.inf),
+            supply.price.min(axis=1, where=inner, initial=np.inf),
+        )
+        highest = np.where(np.isfinite(supply.most_kw), foot[0], np.inf)
+        return np.clip(self.prices, np.where(np.isfinite(supply.least_kw), foot[1], -np.inf), highest)
