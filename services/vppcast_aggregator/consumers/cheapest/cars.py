@@ -21,7 +21,7 @@ _NO_ROWS = np.empty((0, 0))
 
 def _example_arguments() -> tuple[Market, Rows, Totals]:
     vector, matrix = np.empty(0), _NO_ROWS
-    columns = vector, matrix, matrix.astype(np.int32), matrix, vector, matrix, matrix
+    columns = vector, matrix, matrix.astype(np.int32), matrix, vector, matrix, vector.astype(bool), matrix
     market = Market(vector, vector.astype(np.int64), 1.0)
     return market, Rows(*map(read_only, columns)), Totals(vector, vector, matrix, matrix)
 
@@ -85,5 +85,5 @@ class CheapestCars:
         count = loads.count[rows]
         columns = loads.scalars[rows], loads.profile_of[rows], loads.profiles, loads.need[rows], loads.stay[rows]
         respond = CHEAPEST_KERNEL.for_work(len(count) * periods)
-        respond(market, Rows(*map(read_only, (count, *columns, _NO_ROWS))), totals)
+        respond(market, Rows(*map(read_only, (count, *columns, loads.by_baseline[rows], _NO_ROWS))), totals)
         return totals
