@@ -1,4 +1,7 @@
-"""Compares `newton` with one central program on many random scenarios: python -m benchmarks.agreement [DRAWS]."""
+"""Compares a method with one central program on many random scenarios.
+
+python -m benchmarks.agreement [secant] [DRAWS [FIRST_SEED]]
+"""
 
 import sys
 import tempfile
@@ -11,14 +14,15 @@ import numpy as np
 from tests.support.draws import compare, draw
 
 
-def main(draws: int = 2000, first: int = 0) -> int:
+def main(draws: int = 2000, first: int = 0, *, method: str = "newton") -> int:
     warnings.filterwarnings("ignore", "Solution may be inaccurate")
     rounds: dict[str, list[int]] = defaultdict(list)
     failures = 0
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(first, first + draws):
+            scenario, grid = draw(seed)
             try:
-                result = compare(*draw(seed), Path(folder))
+                result = compare({**scenario, "method": method}, grid, Path(folder))
             except Exception as error:
                 failures += 1
                 print(f"seed {seed}: {type(error).__name__}: {' '.join(str(error).split())[:400]}", flush=True)
@@ -32,4 +36,5 @@ def main(draws: int = 2000, first: int = 0) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    method = "secant" if "secant" in sys.argv else "newton"
+    sys.exit(main(*(int(word) for word in sys.argv[1:] if word.isdigit()), method=method))

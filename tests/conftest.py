@@ -43,4 +43,4 @@ def expected(_lasting_cluster):
     """The outcome of the small scenario with no faults, by method."""
     cluster = _lasting_cluster.start()
     cluster.calm()
-    return {method: cluster.outcome(cluster.run(method=method)["id"]) for method in ("newton", "algorithm1")}
+    return {method: cluster.outcome(cluster.run(method=method)["id"]) for method in ("newton", "secant", "algorithm1")}

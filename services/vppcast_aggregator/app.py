@@ -4,6 +4,7 @@ import asyncio
 
 from fastapi import FastAPI
 
+from vppcast_aggregator.api.metrics import AskingMetrics
 from vppcast_aggregator.api.routes import add_routes
 from vppcast_aggregator.runs.service import Aggregator
 from vppcast_core.hosting.auth import holder_of
@@ -11,21 +12,26 @@ from vppcast_core.hosting.base_app import create_app
 from vppcast_core.hosting.link_routes import serve_link
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.messages.consumers import SubregionConsumers
+from vppcast_core.messages.policy import Policy
 
 
 def create_aggregator(
-    settings: Settings, name: str | None = None, consumers: SubregionConsumers | None = None
+    settings: Settings,
+    name: str | None = None,
+    consumers: SubregionConsumers | None = None,
+    policy: Policy | None = None,
 ) -> FastAPI:
     store = settings.open_store("an aggregator")
     if name is not None:
         store.claim("subregion", name)
-    aggregator = Aggregator(name or "this subregion", store)
+    aggregator = Aggregator(name or "this subregion", store, policy or Policy())
     if consumers is not None:
         aggregator.put_consumers(consumers, from_file=True)
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}
     app = create_app(
         "aggregator", checks, lambda: asyncio.to_thread(aggregator.check_ready), aggregator.prune, settings.keep_days
     )
+    app.state.metrics.registry.register(AskingMetrics(aggregator.tally))
     serve_link(app, aggregator.handlers())
     add_routes(app, aggregator)
     return app

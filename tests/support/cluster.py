@@ -14,9 +14,11 @@ from tests.support.proxy import Proxy
 from vppcast.scenario.sections import AGGREGATOR_KEYS
 from vppcast_core.hosting.tls import trust_for
 from vppcast_core.hosting.tokens import TokenFile
+from vppcast_core.messages.policy import POLICY_KEYS
 
 # Only a hang takes this long, even on a busy machine.
 PATIENCE_S = 180
+_OWNERS_KEYS = (*AGGREGATOR_KEYS, *POLICY_KEYS)
 
 
 def eventually(check, what):
@@ -102,7 +104,10 @@ class Party:
 
 
 class Cluster:
-    """Writes each party's file. With `proxied`, the operator reaches the others through `proxies`."""
+    """Writes each party's file. With `proxied`, the operator reaches the others through `proxies`.
+
+    Aggregators reveal their sensitivity, so that every method can be tried. `reveal: None` gives the default.
+    """
 
     def __init__(self, forker, folder, scenario, proxied=False, ca_file=None):
         self.operator = Party(forker, folder / "operator", "operator", ca_file)
@@ -115,8 +120,9 @@ class Cluster:
         self.aggregators, outlooks = {}, []
         for entry in scenario["subregions"]:
             party = self.aggregators[entry["name"]] = Party(forker, folder / entry["name"], "aggregator", ca_file)
-            party.config.write_text(json.dumps({key: entry[key] for key in ("name", *AGGREGATOR_KEYS) if key in entry}))
-            outlooks.append({key: value for key, value in entry.items() if key not in AGGREGATOR_KEYS})
+            own = {key: entry[key] for key in ("name", *_OWNERS_KEYS) if key in entry}
+            party.config.write_text(json.dumps({"reveal": "sensitivity", **own}))
+            outlooks.append({key: value for key, value in entry.items() if key not in _OWNERS_KEYS})
         others = {"dso": self.dso, **self.aggregators}
         self.parties = {"operator": self.operator, **others}
         self.proxies = {name: Proxy(party.port) for name, party in others.items() if proxied}

@@ -1,4 +1,4 @@
-"""Random fleets, markets and small grids, and the comparison of `newton` with the central program on them."""
+"""Random fleets, markets and small grids, and the comparison of a run with the central program on them."""
 
 from datetime import datetime, timedelta
 

@@ -26,7 +26,9 @@ def run(
     scenario: ScenarioArgument,
     as_json: JsonOption = False,
     out: Annotated[Path | None, typer.Option(help="A folder for the result, schedules, bills and report.")] = None,
-    method: Annotated[Literal["newton", "algorithm1"] | None, typer.Option(help="In place of the scenario's.")] = None,
+    method: Annotated[
+        Literal["newton", "secant", "algorithm1"] | None, typer.Option(help="In place of the scenario's.")
+    ] = None,
     scheme: Annotated[
         Literal["decentralized", "centralized", "complete", "none"] | None,
         typer.Option(help="In place of the scenario's. All but the first are for study, and run in one process."),

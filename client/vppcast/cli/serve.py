@@ -70,9 +70,9 @@ def serve(
         from vppcast_aggregator.app import create_aggregator
 
         with collect_notes() as notes:
-            name, consumers = party_config.read_aggregator_file(config) if config else (None, None)
+            name, consumers, policy = party_config.read_aggregator_file(config) if config else (None, None, None)
         settings = set_up(f"aggregator {name}" if name else party, f"aggregator-{slug(name)}" if name else party)
-        app = create_aggregator(settings, name, consumers)
+        app = create_aggregator(settings, name, consumers, policy)
 
     for note in notes:
         log.warning(note)

@@ -8,6 +8,7 @@ from vppcast.deploy.party_folder import CONFIG, Folder
 from vppcast.scenario.scenario import Scenario
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import SubregionConsumers
+from vppcast_core.messages.policy import Policy
 from vppcast_core.values.safe_names import slug
 
 # These agree with deploy/Dockerfile.
@@ -62,7 +63,10 @@ def split(scenario: Scenario) -> Split:
     spec = scenario.spec
     if spec.scheme != "decentralized":
         raise InputError(f"scheme {spec.scheme} needs everyone's data, so it cannot be deployed; leave it out")
-    aggregators = {name: _aggregator(name, consumers, spec.timezone) for name, consumers in scenario.consumers.items()}
+    aggregators = {
+        name: _aggregator(name, consumers, scenario.policy(name), spec.timezone)
+        for name, consumers in scenario.consumers.items()
+    }
     names: dict[str, str] = {}
     for name, party in aggregators.items():
         if (other := names.setdefault(party.service, name)) != name:
@@ -73,11 +77,13 @@ def split(scenario: Scenario) -> Split:
     return Split(_operator(scenario, dso, aggregators), [dso, *aggregators.values()])
 
 
-def _aggregator(name: str, consumers: SubregionConsumers, timezone: str) -> Party:
+def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezone: str) -> Party:
     folder = Folder()
     config = {
         "name": name,
         "timezone": timezone,
+        **folder.spell(policy),
+        "reveal": policy.reveal or "totals",
         "fixed_demand_kw": folder.spell(consumers.fixed_demand_kw, "fixed_demand_kw"),
         "impossible": consumers.impossible,
         "outside_horizon": consumers.outside_horizon,

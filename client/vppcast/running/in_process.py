@@ -29,7 +29,9 @@ class InProcess:
         self._spec = scenario.spec
         self.dso = Dso(Store.in_memory())
         self.notes = [*scenario.notes, *self.dso.put_market(scenario.market).notes]
-        self._services = {name: Aggregator(name, Store.in_memory()) for name in scenario.consumers}
+        self._services = {
+            name: Aggregator(name, Store.in_memory(), scenario.policy(name).for_study()) for name in scenario.consumers
+        }
         for name, consumers in scenario.consumers.items():
             self._services[name].put_consumers(consumers)
         self.aggregators = {name: service.queries for name, service in self._services.items()}

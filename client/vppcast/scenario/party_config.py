@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader
+from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
 from vppcast_core.hosting.peers import Peers
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.market_spec import MarketSpec
+from vppcast_core.messages.policy import POLICY_KEYS, Policy
 from vppcast_core.messages.run_spec import RunSpec, SubregionName
 from vppcast_core.values.base import Model
 from vppcast_core.values.validation import validate
@@ -33,12 +34,12 @@ def read_dso_file(path: Path) -> MarketSpec:
     return reader.market(document.get("market"))
 
 
-def read_aggregator_file(path: Path) -> tuple[str, SubregionConsumers | None]:
+def read_aggregator_file(path: Path) -> tuple[str, SubregionConsumers | None, Policy]:
     """A file with only a name leaves the consumers to `PUT /v1/consumers`."""
-    document, reader = _read(path, "an aggregator", ("name", *AGGREGATOR_KEYS))
+    document, reader = _read(path, "an aggregator", ("name", *AGGREGATOR_KEYS, *POLICY_KEYS))
     name = validate(_Named, {key: document[key] for key in ("name",) if key in document}, str(path)).name
     section = {key: document[key] for key in AGGREGATOR_KEYS if key in document}
-    return name, reader.consumers(name, section) if section else None
+    return name, reader.consumers(name, section) if section else None, read_policy(name, document)
 
 
 def read_operator_file(path: Path) -> tuple[Peers, RunSpec]:

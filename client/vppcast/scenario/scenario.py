@@ -1,7 +1,7 @@
 """A scenario: all parties' data at once, for study and for trying things out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -9,12 +9,13 @@ from typing import Any, Self
 from vppcast.examples import EXAMPLES, example_path
 from vppcast.readers.notes import collect_notes
 from vppcast.scenario.plain import plain
-from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader
+from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.merge import merged
+from vppcast_core.messages.policy import POLICY_KEYS, Policy
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.validation import validate
 
@@ -31,6 +32,7 @@ class Scenario:
     market: MarketSpec
     consumers: Mapping[str, SubregionConsumers]
     notes: tuple[str, ...] = ()
+    policies: Mapping[str, Policy] = field(default_factory=dict)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Self:
@@ -44,7 +46,7 @@ class Scenario:
         reader = Reader(document, folder)
         market, entries = document.pop("market", None), document.get("subregions")
         if isinstance(entries, list):
-            document["subregions"] = [_without(entry, AGGREGATOR_KEYS) for entry in entries]
+            document["subregions"] = [_without(entry, (*AGGREGATOR_KEYS, *POLICY_KEYS)) for entry in entries]
         spec = reader.run({"name": "scenario", **document})
         if not entries:
             raise InputError("subregions is missing or empty; give at least one, with a name, renewables and consumers")
@@ -55,7 +57,11 @@ class Scenario:
             )
             for subregion, entry in zip(spec.subregions, entries, strict=True)
         }
-        return cls(spec, reader.market(market), consumers)
+        policies = {name: read_policy(name, entry) for name, entry in zip(consumers, entries, strict=True)}
+        return cls(spec, reader.market(market), consumers, policies=policies)
+
+    def policy(self, subregion: str) -> Policy:
+        return self.policies.get(subregion) or Policy()
 
     def with_settings(self, **settings: Any) -> Self:
         """A copy with other top-level keys, such as `method`, `scheme`, `seed` or `day`. No file is read again."""

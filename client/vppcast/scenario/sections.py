@@ -19,6 +19,7 @@ from vppcast_core.messages.consumers import (
     SubregionConsumers,
 )
 from vppcast_core.messages.market_spec import Case, MarketSpec
+from vppcast_core.messages.policy import POLICY_KEYS, Policy
 from vppcast_core.messages.run_spec import RunSpec, SubregionName, SubregionSpec
 from vppcast_core.messages.site_table import SiteTable
 from vppcast_core.messages.sites import Id, Site, SiteSeries
@@ -63,7 +64,7 @@ class _AggregatorKeys(Model):
     export_limit_kw: SiteSeries = None
 
 
-class _AnySubregion(SubregionSpec, _AggregatorKeys):
+class _AnySubregion(SubregionSpec, _AggregatorKeys, Policy):
     """All the keys that a scenario's subregion may have, to match a misspelt key against."""
 
 
@@ -142,6 +143,10 @@ class Reader:
             return read_series(source, QUANTITIES[key], self._folder, self.timezone)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
+
+
+def read_policy(name: str, section: dict[str, Any]) -> Policy:
+    return validate(Policy, {key: section[key] for key in POLICY_KEYS if key in section}, name)
 
 
 def _place_of(item: Any, key: str, place: str) -> str:

@@ -1,6 +1,7 @@
 # One aggregator's part: its own consumers and fixed demand.
 name: south
 timezone: UTC
+reveal: totals
 fixed_demand_kw: 0.0
 impossible: refuse
 outside_horizon: ignore

@@ -3,6 +3,7 @@
 import threading
 
 from vppcast_aggregator.adapters import format_1
+from vppcast_aggregator.adapters.disclosures import DISCLOSURE_RECORDS, DisclosureStore
 from vppcast_aggregator.adapters.rounds_store import ROUND_RECORDS, RoundsStore
 from vppcast_aggregator.adapters.site_store import CONNECTION, SITE_RECORDS, SiteStore
 from vppcast_aggregator.adapters.stored_loads import StoredLoads
@@ -48,7 +49,8 @@ FORMAT_1_PREDICTIONS = RecordType(
 )
 COMMITMENT = RecordType("commitment", Commitment, {Commitment: {"preliminary": False, "smoothing": None}})
 SETTLEMENT = RecordType("settlement", SettledPrices, {SettledPrices: {"served_share": None}})
-_OF_A_RUN = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT, *SITE_RECORDS, *ROUND_RECORDS)
+_OWN_RECORDS = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT)
+_OF_A_RUN = (*_OWN_RECORDS, *SITE_RECORDS, *ROUND_RECORDS, *DISCLOSURE_RECORDS)
 
 
 class RunStore:
@@ -57,7 +59,7 @@ class RunStore:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.consumers = Versioned(store, CONSUMERS, "the aggregator has no consumers yet; PUT /v1/consumers")
-        self.sites, self.rounds = SiteStore(store), RoundsStore(store)
+        self.sites, self.rounds, self.disclosures = SiteStore(store), RoundsStore(store), DisclosureStore(store)
         self._committing, self._settling = threading.Lock(), threading.Lock()
 
     def open(self, run: str, clock: Clock, fixed_demand_kw: Floats | None) -> Snapshot:
@@ -69,6 +71,12 @@ class RunStore:
                 snapshot = Snapshot(version=version, clock=clock, fixed_demand_kw=fixed_demand_kw)
                 self._store.write(RUN.row(run, snapshot))
         return snapshot
+
+    def is_open(self, run: str) -> bool:
+        return self._store.get(RUN, run) is not None
+
+    def opened_since(self, moment_s: float) -> set[str]:
+        return set(self._store.keys(RUN)) - set(self._store.keys(RUN, moment_s))
 
     def snapshot(self, run: str) -> Snapshot:
         if (snapshot := self._store.get(RUN, run)) is None:

@@ -44,6 +44,9 @@ class Fleet:
     def respond(self, prices: Floats) -> Response:
         return add_up([kind.respond(prices) for kind in self._kinds])
 
+    def demand_kw(self, prices: Floats) -> Floats:
+        return sum((kind.demand_kw(prices) for kind in self._kinds), np.zeros(len(prices)))
+
     def schedules(self, prices: Floats, rows: slice) -> Floats:
         return self._in_order([kind.schedules(prices, own) for kind, own in self._split(rows)], rows)
 

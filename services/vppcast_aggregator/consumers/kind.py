@@ -26,6 +26,9 @@ class ConsumerKind(Protocol):
     def respond(self, prices: Floats) -> Response:
         """Given these prices, what is the total demand, and how does it move with them?"""
 
+    def demand_kw(self, prices: Floats) -> Floats:
+        """The total demand alone, which may be less work."""
+
     def schedules(self, prices: Floats, rows: slice) -> Floats:
         """The demand of one consumer of each of these rows."""
 

@@ -12,8 +12,10 @@ from vppcast_aggregator.consumers.errors import FleetError
 from vppcast_aggregator.consumers.flexible.validation import check_description
 from vppcast_aggregator.consumers.sites.solver import SITES_KERNEL
 from vppcast_aggregator.consumers.sites.validation import check_sites
+from vppcast_aggregator.runs.guard import Guard
 from vppcast_aggregator.runs.queries import OwnerQueries
 from vppcast_aggregator.runs.subregions import OpenRun, Subregions
+from vppcast_aggregator.runs.tally import Tally
 from vppcast_aggregator.subregion.billing import SettledPrices, served_share
 from vppcast_aggregator.subregion.predictions import purchase_of, terms_of
 from vppcast_aggregator.subregion.sites.misses import count_misses
@@ -22,6 +24,7 @@ from vppcast_core.logs import log
 from vppcast_core.messages import protocol
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.features import require_of_operator
+from vppcast_core.messages.policy import Policy
 from vppcast_core.messages.protocol import Message, require_periods
 from vppcast_core.messages.schedules import Stored
 from vppcast_core.storage.store import Store
@@ -30,12 +33,17 @@ from vppcast_core.storage.store import Store
 class Aggregator:
     """Holds one subregion's consumers, and answers the operator for them with totals. `queries` are its owner's."""
 
-    def __init__(self, name: str, store: Store) -> None:
+    def __init__(self, name: str, store: Store, policy: Policy | None = None) -> None:
         self._name, self._store = name, RunStore(store)
         self._subregions = Subregions(name, self._store)
         self.queries = OwnerQueries(self._store, self._subregions)
+        self.tally = Tally()
+        self._guard = Guard(self._unguarded(), policy or Policy().for_study(), self._store, self.tally)
 
     def handlers(self) -> protocol.Handlers:
+        return self._guard.handlers()
+
+    def _unguarded(self) -> protocol.Handlers:
         return {
             protocol.OPEN: self.open,
             protocol.OFFER: self.offer,
@@ -79,8 +87,11 @@ class Aggregator:
         """Answers a price signal with one total for each period."""
         if self._is_smoothed(signal):
             response = self._subregions.smoothed(signal.run, signal.preliminary).answer(signal).response
+        elif signal.slope is None:
+            response = self._subregions.informed(signal.run, signal.preliminary).net_demand(signal.intercept)
         else:
-            _, response = self._subregions.informed(signal.run, signal.preliminary).answer(signal)
+            net_demand_kw = self._subregions.informed(signal.run, signal.preliminary).net_demand_kw(signal)
+            return protocol.Reply(run=signal.run, round=signal.round, net_demand_kw=net_demand_kw)
         reply = protocol.Reply(run=signal.run, round=signal.round, net_demand_kw=response.demand_kw)
         if signal.slope is not None:
             return reply
@@ -159,6 +170,7 @@ class Aggregator:
     def prune(self, made_before_s: float) -> int:
         if pruned := self._store.prune(made_before_s):
             self._subregions.forget()
+            self._guard.forget()
         return pruned
 
     def _opened(self, message: Message) -> OpenRun:

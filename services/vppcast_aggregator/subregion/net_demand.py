@@ -33,7 +33,16 @@ class Subregion:
     def net_demand(self, prices: Floats) -> Response:
         """F = Σ D + fixed demand − expected output."""
         response = self.consumers.respond(prices)
-        return Response(response.demand_kw + self.fixed_demand_kw - self.predictions.expected_kw, response.sensitivity)
+        return Response(self._net_kw(response.demand_kw), response.sensitivity)
+
+    def net_demand_kw(self, signal: Signal) -> Floats:
+        """The F that answers a signal. At a plain price, no sensitivity is worked out."""
+        if signal.slope is not None and signal.slope.any():
+            return self.answer(signal)[1].demand_kw
+        return self._net_kw(self.consumers.demand_kw(signal.intercept))
+
+    def _net_kw(self, demand_kw: Floats) -> Floats:
+        return demand_kw + self.fixed_demand_kw - self.predictions.expected_kw
 
     def answer(self, signal: Signal) -> tuple[Floats, Response]:
         """The prices and the F at which the consumers are content with `intercept + slope·F`."""

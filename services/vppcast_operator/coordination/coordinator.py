@@ -11,7 +11,7 @@ from vppcast_core.messages.protocol import Link, Signal
 from vppcast_core.messages.run_result import Round, RunResult, SubregionResult
 from vppcast_core.values.base import Floats, Model
 from vppcast_operator.coordination.gather import gather_by_name
-from vppcast_operator.coordination.methods import algorithm1, newton, smoothed
+from vppcast_operator.coordination.methods import algorithm1, newton, secant, smoothed
 from vppcast_operator.coordination.outcomes import Agreement, NoPlanError, UnplannableError
 from vppcast_operator.coordination.prediction_sales import PredictionSale, provide
 from vppcast_operator.coordination.price_curves import PriceCurves
@@ -20,7 +20,7 @@ from vppcast_operator.coordination.settlement import settle
 from vppcast_operator.coordination.subregion_limits import summaries, with_summary
 from vppcast_operator.forecasting.run_inputs import RunInputs, SubregionInputs
 
-METHODS = {"newton": newton.coordinate, "algorithm1": algorithm1.coordinate}
+METHODS = {"newton": newton.coordinate, "secant": secant.coordinate, "algorithm1": algorithm1.coordinate}
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,8 @@ class Coordinator:
         if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
             raise UnplannableError(unplannable)
         self.rounds.smoothed = {name for name, reply in replies.items() if reply.needs_smoothing}
+        if self.rounds.method == "newton" and any(reply.totals_only for reply in replies.values()):
+            self.rounds.method = "secant"
 
     async def _slope(self) -> Floats:
         """The α that predictions are bought for: on a grid, the slope at a plan made without them."""
@@ -114,7 +116,7 @@ class Coordinator:
             self._preliminary_sales = sales
         rounds.begin(preliminary)
         curtailable_kw = np.sum([np.maximum(sale.expected_kw, 0) for sale in sales.values()], axis=0)
-        method = smoothed.coordinate if rounds.smoothed and spec.method == "newton" else METHODS[spec.method]
+        method = smoothed.coordinate if rounds.smoothed and rounds.method != "algorithm1" else METHODS[rounds.method]
         agreement = await method(rounds, self.market, curtailable_kw)
         early = {name: sale for name, sale in self._preliminary_sales.items() if rounds.signals[name].preliminary}
         return sales | early, agreement
@@ -140,6 +142,7 @@ class Coordinator:
         silences = "; ".join(rounds.held.values())
         return accepted.model_copy(
             update={
+                "method": rounds.method,
                 "status": "degraded" if rounds.held else "converged",
                 "reason": f"The rest converged around a last reply: {silences}" if rounds.held else None,
                 "rounds": rounds.count - rounds.preliminary_count,

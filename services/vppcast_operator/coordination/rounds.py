@@ -21,6 +21,7 @@ class Rounds:
 
     `signals` and `replies` are each subregion's last answered exchange. `held` says why some are silent.
     Signals to the subregions in `smoothed` carry `smoothing`, which the method sets.
+    `method` is the one that is played, which is secant if newton was asked for and an aggregator reveals only totals.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class Rounds:
     ) -> None:
         self._run, self._links, self._record = run, links, record
         self.inputs, self.names = inputs, list(links)
+        self.method, self.tolerance_kw = inputs.spec.method, inputs.spec.tolerance_kw
         self.count = self.preliminary_count = 0
         self.signals: dict[str, Signal] = {}
         self.replies: dict[str, Reply] = {}
@@ -76,7 +78,7 @@ class Rounds:
             signal, reply = self.signals[name], self.replies[name]
             exchanges[name] = Exchange(
                 intercept=signal.intercept,
-                slope=signal.slope,
+                slope=signal.slope if self.method == "algorithm1" else None,
                 net_demand_kw=reply.net_demand_kw,
                 sensitivity_diagonal=None if reply.sensitivity is None else self._response(name).diagonal,
                 numbers_received=sum(value.size for _, value in reply if isinstance(value, np.ndarray)),

@@ -88,7 +88,12 @@ class ActiveRun:
             return self._ending("failed", f"The operator stopped {_MOST_STARTS} times during this run; see its log.")
         if gone := [subregion.name for subregion in inputs.subregions if subregion.name not in self._links.aggregators]:
             return self._ending("failed", f"The operator's configuration no longer has {', '.join(gone)}.")
-        coordinator = Coordinator(self.result.id, inputs, self._links, self._record)
+
+        async def record(played: Round) -> None:
+            self.result = self.result.model_copy(update={"method": coordinator.rounds.method})
+            await self._record(played)
+
+        coordinator = Coordinator(self.result.id, inputs, self._links, record)
 
         async def plan() -> Decision:
             async with turn, asyncio.timeout(inputs.spec.run_timeout_s):

@@ -74,6 +74,7 @@ class Opened(Message):
 
     infeasible: Count = Field(description="How many consumers cannot be planned on this clock.")
     needs_smoothing: Annotated[bool, Needs("sites")] = False
+    totals_only: Annotated[bool, Needs("secant")] = Field(False, description="Its owner reveals no sensitivity.")
 
 
 class Offer(Negotiated):
@@ -117,7 +118,10 @@ class Predicted(Message):
 
 
 class Signal(Message):
-    """The supply line `intercept + slope·F`. With no slope it is a plain price, and asks for the sensitivity too."""
+    """The supply line `intercept + slope·F`.
+
+    With a slope of zero it is a plain price. With no slope it is that too, and also asks for the sensitivity.
+    """
 
     round: Count
     preliminary: bool = False

@@ -102,7 +102,7 @@ class Round(Model):
 
     round: int = Field(description="Counted from 1, preliminary rounds included.")
     preliminary: bool = False
-    error_kw: float | None = Field(description="The imbalance under newton; the largest move under algorithm1.")
+    error_kw: float | None = Field(description="The imbalance or, under algorithm1, the largest move.")
     net_demand_kw: Vector
     subregions: dict[str, Exchange]
 

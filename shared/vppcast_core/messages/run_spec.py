@@ -13,7 +13,7 @@ from vppcast_core.values.clock import Clock, Minutes, Periods, ZoneName, in_zone
 from vppcast_core.values.series import Series, TimeSeries, form_of
 from vppcast_core.values.timestamps import Day, Stamp
 
-Method = Literal["newton", "algorithm1"]
+Method = Literal["newton", "secant", "algorithm1"]
 Scheme = Literal["decentralized", "centralized", "complete", "none"]
 Seconds = Annotated[float, Field(strict=True, gt=0, le=86_400)]
 # A subregion's name may be a bare number in YAML.

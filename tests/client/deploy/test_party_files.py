@@ -23,7 +23,7 @@ def read_back(out):
     """The scenario that the parties hold between them, each read as `vppcast serve` reads it."""
     peers, spec = read_operator_file(out / "parties/operator/config.yaml")
     hosts = [peer.url.split("/")[2].partition(":")[0] for peer in peers.aggregators.values()]
-    consumers = dict(read_aggregator_file(out / "parties" / host / "config.yaml") for host in hosts)
+    consumers = dict(read_aggregator_file(out / "parties" / host / "config.yaml")[:2] for host in hosts)
     assert list(consumers) == list(peers.aggregators)
     return vppcast.Scenario(spec, read_dso_file(out / "parties/dso/config.yaml"), consumers)
 

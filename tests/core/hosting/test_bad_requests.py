@@ -24,7 +24,7 @@ OBSERVATIONS = "operator POST /v1/subregions/north/observations"
 HOUR = {"times": ["2026-06-01T10:00Z"], "period_minutes": 60, "actual_kw": [1]}
 WRONG = [
     (RUNS, {"metod": "newton"}, "metod is not a known key; did you mean method?"),
-    (RUNS, {"method": "guess"}, "method is 'guess', but must be 'newton' or 'algorithm1'"),
+    (RUNS, {"method": "guess"}, "method is 'guess', but must be 'newton', 'secant' or 'algorithm1'"),
     (RUNS, {"market": {"case": "grid.m"}}, "market is not a known key"),
     (RUNS, {"peers": {}}, "peers is not a known key"),
     (RUNS, {"scheme": "centralized"}, "study it with vppcast run --in-process"),

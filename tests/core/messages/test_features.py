@@ -89,7 +89,7 @@ def test_whatever_is_newer_than_the_first_release_belongs_to_a_feature(operation
     check(operation.reply, RELEASED[operation.name][1])
 
 
-@pytest.mark.parametrize("method", ["newton", "algorithm1"])
+@pytest.mark.parametrize("method", ["newton", "secant", "algorithm1"])
 @pytest.mark.parametrize(
     "rule",
     [stating(request=b""), stating(answer=b""), stating(b"teleport, x", b"teleport, x")],

@@ -1,4 +1,4 @@
-"""`newton` against one central program that sees all the data."""
+"""`newton` and `secant` against one central program that sees all the data."""
 
 import numpy as np
 import pytest
@@ -17,6 +17,13 @@ CLOCK = {"start": "2026-06-15 00:00:00", "periods": 6, "period_minutes": 60, "to
 @given(st.integers(0, 2**32))
 def test_newton_equals_the_central_program(tmp_path, seed):
     compare(*draw(seed), tmp_path)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 2**32))
+def test_secant_equals_the_central_program(tmp_path, seed):
+    scenario, grid = draw(seed)
+    assert compare({**scenario, "method": "secant"}, grid, tmp_path).rounds <= 500
 
 
 @pytest.mark.parametrize("gap", [0, 1e-9, 1e-5, 1e-3])
@@ -107,7 +114,7 @@ def _day(per_hour):
     }
 
 
-@pytest.mark.parametrize("method", ["newton", "algorithm1"])
+@pytest.mark.parametrize("method", ["newton", "secant", "algorithm1"])
 def test_hours_and_quarter_hours_give_the_same_day(method):
     hours, quarters = plan(_day(1), method=method), plan(_day(4), method=method)
     np.testing.assert_allclose(quarters.price_per_kwh, np.repeat(hours.price_per_kwh, 4), atol=1e-9)

@@ -38,7 +38,7 @@ def test_flat_stretches_the_jump_and_the_import_end_each_give_their_price(run):
     assert result.net_demand_kw == pytest.approx([500, 1000, 1500, 2000])
 
 
-@pytest.mark.parametrize("method", ["newton", "algorithm1"])
+@pytest.mark.parametrize("method", ["newton", "secant", "algorithm1"])
 def test_a_grid_that_cannot_serve_the_least_needed_names_the_period_and_the_shortfall(run, method):
     result = run({"fixed_demand_kw": [100, 2300, 100], "consumers": homes(0.1)}, periods=3, method=method)
     assert result.status == "infeasible"

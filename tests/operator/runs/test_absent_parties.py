@@ -60,7 +60,7 @@ def test_a_run_ends_at_its_own_deadline(cluster):
     assert "run_timeout_s" in result["reason"]
 
 
-@pytest.mark.parametrize("method", ["newton", "algorithm1"])
+@pytest.mark.parametrize("method", ["newton", "secant", "algorithm1"])
 def test_with_hold_the_rest_converge_around_the_last_reply_and_the_commit_arrives_later(cluster, method):
     def silent_from_round_2(passage, forward):
         return SILENCE if passage.operation in ("respond", "commit") and is_late(passage) else forward(passage.request)

@@ -52,7 +52,7 @@ def test_a_run_that_the_operator_never_survives_is_given_up(prepare):
     assert "stopped 10 times" in cluster.result(run)["reason"]
 
 
-@pytest.mark.parametrize("method", ["newton", "algorithm1"])
+@pytest.mark.parametrize("method", ["newton", "secant", "algorithm1"])
 def test_every_message_again_and_in_another_order_changes_nothing(cluster, method):
     run = cluster.run(method=method)["id"]
     cluster.operator.ask("POST", f"/v1/runs/{run}/settlement", {"actual_kw": {"north": 5}})

@@ -22,6 +22,7 @@ from vppcast_core.hosting.peers import Peers
 from vppcast_core.hosting.server import listen, serve
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.logs import log_as
+from vppcast_core.messages.policy import Policy
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.encoding import unpack
 from vppcast_dso.app import create_dso
@@ -42,8 +43,11 @@ def _serve(role: str, name: str, folder: Path, listener: socket.socket, peers: d
     if role == "operator":
         configured = RunSpec.model_validate(unpack((folder / "configuration").read_bytes()))
         app = create_operator(settings, Peers.model_validate(peers), configured)
+    elif role == "aggregator":
+        policy = Policy.model_validate(unpack((folder / "configuration").read_bytes()))
+        app = create_aggregator(settings, name, policy=policy)
     else:
-        app = create_dso(settings) if role == "dso" else create_aggregator(settings, name)
+        app = create_dso(settings)
     serve(app, listener)
 
 

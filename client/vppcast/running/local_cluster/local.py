@@ -15,7 +15,7 @@ from vppcast_core.values.encoding import pack
 
 _UPLOADS_AT_ONCE = 4
 # How often a run is taken to work out each consumer's response.
-_LIKELY_RESPONSES = {"newton": 4, "algorithm1": 20}
+_LIKELY_RESPONSES = {"newton": 4, "secant": 20, "algorithm1": 20}
 
 
 class LocalCluster:
@@ -25,6 +25,9 @@ class LocalCluster:
         folder = launcher.folder / "operator"
         folder.mkdir(mode=0o700)
         (folder / "configuration").write_bytes(pack(scenario.spec))
+        for number, name in enumerate(scenario.consumers):
+            (launcher.folder / str(number)).mkdir(mode=0o700)
+            (launcher.folder / str(number) / "configuration").write_bytes(pack(scenario.policy(name).for_study()))
         sites = sum(len(table.ids) for part in scenario.consumers.values() if (table := part.as_site_table()))
         addresses = self.addresses = launcher.launch(list(scenario.consumers), _likely_cells(scenario), sites)
         self.operator_url, self.operator_token = addresses["operator"]["url"], _owner_token(folder)

@@ -68,6 +68,9 @@ class CheapestCars:
         moved = coupling + coupling.T
         return Response(demand, np.diag(moved.sum(axis=1)) - moved, drift)
 
+    def demand_kw(self, prices: Floats) -> Floats:
+        return self.respond(prices).demand_kw
+
     def schedules(self, prices: Floats, rows: slice) -> Floats:
         return self._run(self._market(prices), rows, _NO_ROWS, np.zeros((len(self.count[rows]), len(prices)))).schedules
 

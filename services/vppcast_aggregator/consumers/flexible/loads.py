@@ -58,8 +58,7 @@ class FlexibleLoads:
             coupling = np.zeros((periods, periods)) if coupled else _NO_ROWS
             return *self._run(prices, rows, coupling, _NO_ROWS), coupling
 
-        parts = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(self.ids) or 1, _ROWS_AT_ONCE)]
-        results = iter(in_parallel(work, parts))
+        results = iter(in_parallel(work, self._parts()))
         demand, diagonal, coupling = totals = next(results)
         for result in results:
             for total, part in zip(totals, result, strict=True):
@@ -70,6 +69,10 @@ class FlexibleLoads:
         sensitivity = -(coupling + coupling.T)
         np.fill_diagonal(sensitivity, diagonal - sensitivity.sum(axis=1))
         return Response(demand, sensitivity)
+
+    def demand_kw(self, prices: Floats) -> Floats:
+        parts = in_parallel(lambda rows: self._run(prices, rows, _NO_ROWS, _NO_ROWS)[0], self._parts())
+        return sum(parts, np.zeros(len(prices)))
 
     def schedules(self, prices: Floats, rows: slice) -> Floats:
         schedules = np.zeros((len(self.count[rows]), len(prices)))
@@ -162,6 +165,9 @@ class FlexibleLoads:
             return quadratic
         with np.errstate(divide="ignore"):
             return quadratic / np.where(by_baseline[:, None], self.shares(rows), 1.0)
+
+    def _parts(self) -> list[slice]:
+        return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(self.ids) or 1, _ROWS_AT_ONCE)]
 
     def _run(self, prices: Floats, rows: slice, coupling: Floats, schedules: Floats) -> tuple[Floats, Floats]:
         shared = len(self.offsets) == 1

@@ -12,15 +12,23 @@ from vppcast_operator.coordination.rounds import Rounds
 
 
 async def coordinate(rounds: Rounds, market: PriceCurves, expected_kw: Floats) -> Agreement:
+    start_price = float(np.mean([curve.price_at(0.0) for curve in market.curves]))
+    search = Newton(Supply.of_curves(market.curves, expected_kw), start_price, rounds.tolerance_kw)
+    return await play(search, rounds, market, expected_kw, slope=None)
+
+
+async def play(
+    search: Newton, rounds: Rounds, market: PriceCurves, expected_kw: Floats, slope: Floats | None
+) -> Agreement:
+    """Sends the search's prices, with this slope, until it ends."""
     spec = rounds.inputs.spec
 
     def supply() -> Supply:
         return Supply.of_curves(market.curves, curtailable_kw=expected_kw)
 
-    search = Newton(supply(), float(np.mean([curve.price_at(0.0) for curve in market.curves])), spec.tolerance_kw)
     for _ in range(spec.max_rounds):
         silent = len(rounds.held)
-        demand = add_up(await rounds.exchange(search.prices, None))
+        demand = add_up(await rounds.exchange(search.prices, slope))
         if len(rounds.held) > silent:
             search.forget()
         done = search.observe(demand)

@@ -9,10 +9,10 @@ from vppcast_core.reports.chart import BLUE, GREY, Axis, Chart, Panel, Style, Tr
 from vppcast_core.reports.formats import number
 from vppcast_core.reports.run.totals import Step
 
-ERROR_NAMES = {"newton": "Imbalance", "algorithm1": "Largest move"}
+ERROR_NAMES = {"newton": "Imbalance", "secant": "Imbalance", "algorithm1": "Largest move"}
 _MEANINGS = {
-    "newton": "The imbalance is how far supply and demand are apart in the worst period.",
-    "algorithm1": "The largest move is the most that any subregion changed its net demand since the round before.",
+    "Imbalance": "The imbalance is how far supply and demand are apart in the worst period.",
+    "Largest move": "The largest move is the most that any subregion changed its net demand since the round before.",
 }
 # An exact answer has no place on a log axis.
 _FLOOR_KW = 1e-6
@@ -33,7 +33,7 @@ def convergence(run: RunSummary, steps: Sequence[Step]) -> Chart:
             totals.append(Trace(label, rounds, [step.mean_net_demand_kw for step in stage], style, colour=colour))
     axis = Axis("Round", whole=True)
     panels = [Panel(axis, Axis(f"{'Mean net' if run.clock.periods > 1 else 'Net'} demand of the VPP (kW)"), totals)]
-    text = _MEANINGS[run.method]
+    text = _MEANINGS[ERROR_NAMES[run.method]]
     if measured := [step.error_kw for step in steps if step.error_kw is not None]:
         panels.insert(0, Panel(axis, Axis(f"{ERROR_NAMES[run.method]} (kW, log scale)", log=True), errors))
         first, last = (

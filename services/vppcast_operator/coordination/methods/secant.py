@@ -1,0 +1,18 @@
+"""Plain prices out; only net demands back, as in the paper."""
+
+import numpy as np
+
+from vppcast_core.equilibrium.secant import Secant, uneven
+from vppcast_core.equilibrium.supply import Supply
+from vppcast_core.values.base import Floats
+from vppcast_operator.coordination.methods.newton import play
+from vppcast_operator.coordination.outcomes import Agreement
+from vppcast_operator.coordination.price_curves import PriceCurves
+from vppcast_operator.coordination.rounds import Rounds
+
+
+async def coordinate(rounds: Rounds, market: PriceCurves, expected_kw: Floats) -> Agreement:
+    start_prices = uneven(np.array([curve.price_at(0.0) for curve in market.curves]))
+    search = Secant(Supply.of_curves(market.curves, expected_kw), start_prices, rounds.tolerance_kw)
+    # A supply line with a slope of zero is a price, which even the first release answers without a sensitivity.
+    return await play(search, rounds, market, expected_kw, slope=np.zeros_like(start_prices))
