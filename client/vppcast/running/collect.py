@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from vppcast.results.adjustments import adjustment_notes
 from vppcast.results.frames import adjustment_frame, bill_frames, joined, schedule_frames
 from vppcast.results.record import Record
 from vppcast.results.result import Account, Result
@@ -11,8 +12,6 @@ from vppcast.results.site_wording import misses_of
 from vppcast.running.charging_note import charging_notes
 from vppcast.running.parties import OnRound, Parties
 from vppcast_core.errors import InputError
-from vppcast_core.limits import MAX_LISTED
-from vppcast_core.messages.schedules import Adjustments
 
 
 def plan_and_collect(parties: Parties, on_round: OnRound | None, out: Path | None, consumers: bool) -> Result:
@@ -26,7 +25,8 @@ def plan_and_collect(parties: Parties, on_round: OnRound | None, out: Path | Non
 
     reached = {name: parties.aggregators[name] for name in result.subregions if name not in result.unreached}
     reports = {name: aggregator.report(run) for name, aggregator in reached.items()}
-    notes = [note for name, part in reports.items() if part.adjustments for note in _notes(name, part.adjustments)]
+    changed = {name: part.adjustments for name, part in reports.items() if part.adjustments}
+    notes = [note for name, changes in changed.items() for note in adjustment_notes(name, changes)]
     notes += [misses.note() for misses in misses_of(reports, result.clock)]
     notes += charging_notes(record, {name: aggregator.smooth_charging(run) for name, aggregator in reached.items()})
     accounts = None
@@ -60,18 +60,3 @@ def raise_bad_input(parties: Parties, result: Result) -> None:
     if result.bad_input:
         faults = [parties.aggregators[name].report(result.id).faults for name in result.infeasible_consumers]
         raise InputError("\n".join(filter(None, faults)) or str(result.reason))
-
-
-def _notes(subregion: str, changes: Adjustments) -> list[str]:
-    notes = []
-    if cut := len(changes.cut_ids):
-        rows = list(zip(changes.cut_ids, changes.asked_kwh, changes.planned_kwh, strict=True))[:MAX_LISTED]
-        listed = ", ".join(f"{name} ({asked:.4g} to {planned:.4g} kWh)" for name, asked, planned in rows)
-        more = f", and {cut - len(rows):,} more, which --out lists" if cut > len(rows) else ""
-        notes.append(f"{subregion}: energy_kwh was cut to what is feasible for {listed}{more}.")
-    if changes.partly_outside or changes.wholly_outside:
-        notes.append(
-            f"{subregion}: {changes.partly_outside:,} stays cross an end of the horizon, "
-            f"and {changes.wholly_outside:,} lie outside it."
-        )
-    return notes

@@ -36,15 +36,20 @@ class StoredSubregion(Model):
     actual_kw: Vector | None = None
     drawn: bool = False
     history: HistoryUse | None = None
+    capacity_kw: Vector | None = None
 
     @classmethod
     def of(cls, subregion: SubregionInputs) -> Self:
-        expected_kw = variance_kw2 = for_all_kw = for_each_kw = None
+        expected_kw = variance_kw2 = for_all_kw = for_each_kw = capacity_kw = None
         match subregion.forecast:
             case SharedForecast() as shared:
                 expected_kw = shared.expected_kw
             case PredictionsForSale() as for_sale:
-                variance_kw2, predictions = for_sale.variance_kw2, for_sale.predictions
+                variance_kw2, predictions, capacity_kw = (
+                    for_sale.variance_kw2,
+                    for_sale.predictions,
+                    for_sale.capacity_kw,
+                )
                 for_all_kw = predictions.kw if isinstance(predictions, SameForAll) else None
                 for_each_kw = predictions.kw if isinstance(predictions, OneForEach) else None
         return cls(
@@ -59,6 +64,7 @@ class StoredSubregion(Model):
             actual_kw=subregion.actual_kw,
             drawn=subregion.actual_is_drawn,
             history=subregion.history,
+            capacity_kw=capacity_kw,
         )
 
     def as_inputs(self) -> SubregionInputs:
@@ -70,7 +76,7 @@ class StoredSubregion(Model):
             return SharedForecast(self.expected_kw, self.precision, self.mean_kw, self.history)
         assert self.mean_kw is not None
         variance_kw2 = np.zeros_like(self.mean_kw) if self.variance_kw2 is None else self.variance_kw2
-        return PredictionsForSale(self.mean_kw, variance_kw2, self.precision, self._predictions())
+        return PredictionsForSale(self.mean_kw, variance_kw2, self.precision, self._predictions(), self.capacity_kw)
 
     def _predictions(self) -> Predictions:
         if self.shared_prediction_kw is not None:
@@ -108,5 +114,6 @@ INPUT_ABSENCES: Absences = {
         "actual_kw": None,
         "drawn": False,
         "history": None,
+        "capacity_kw": None,
     }
 }

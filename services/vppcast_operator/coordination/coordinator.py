@@ -12,7 +12,8 @@ from vppcast_core.messages.run_result import Round, RunResult, SubregionResult
 from vppcast_core.values.base import Floats, Model
 from vppcast_operator.coordination.gather import gather_by_name
 from vppcast_operator.coordination.methods import algorithm1, newton, secant, smoothed
-from vppcast_operator.coordination.outcomes import Agreement, NoPlanError, UnplannableError
+from vppcast_operator.coordination.noisy_predictions import blame_noise
+from vppcast_operator.coordination.outcomes import Agreement, BeyondGridError, NoPlanError, UnplannableError
 from vppcast_operator.coordination.prediction_sales import PredictionSale, provide
 from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.rounds import Rounds
@@ -117,7 +118,12 @@ class Coordinator:
         rounds.begin(preliminary)
         curtailable_kw = np.sum([np.maximum(sale.expected_kw, 0) for sale in sales.values()], axis=0)
         method = smoothed.coordinate if rounds.smoothed and rounds.method != "algorithm1" else METHODS[rounds.method]
-        agreement = await method(rounds, self.market, curtailable_kw)
+        try:
+            agreement = await method(rounds, self.market, curtailable_kw)
+        except BeyondGridError as error:
+            if noise := blame_noise(self._inputs, sales, error.beyond_kw):
+                raise NoPlanError("infeasible", f"{error} {noise}") from None
+            raise
         early = {name: sale for name, sale in self._preliminary_sales.items() if rounds.signals[name].preliminary}
         return sales | early, agreement
 

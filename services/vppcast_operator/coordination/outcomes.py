@@ -39,8 +39,15 @@ class UnplannableError(NoPlanError):
         self.consumers = consumers
 
 
-def beyond_the_grid(clock: Clock, beyond_kw: Floats) -> NoPlanError:
-    """`beyond_kw` is what does not fit through the grid, positive for import."""
+class BeyondGridError(NoPlanError):
+    """No plan fits between the grid's ends. `beyond_kw` is what does not fit, positive for import."""
+
+    def __init__(self, reason: str, beyond_kw: Floats) -> None:
+        super().__init__("infeasible", reason)
+        self.beyond_kw = beyond_kw
+
+
+def beyond_the_grid(clock: Clock, beyond_kw: Floats) -> BeyondGridError:
     sign = np.sign(beyond_kw.sum()) or 1.0
     periods = np.flatnonzero(beyond_kw)
     amount = f"{abs(beyond_kw.sum()) * clock.hours:,.3f} kWh"
@@ -57,7 +64,7 @@ def beyond_the_grid(clock: Clock, beyond_kw: Floats) -> NoPlanError:
             f"Even with all renewable output curtailed, the VPP takes {amount} less than the grid must deliver in "
             f"{place}. Raise the demand or load_scale, or lower the generators' minimum output."
         )
-    return NoPlanError("infeasible", reason)
+    return BeyondGridError(reason, beyond_kw)
 
 
 def too_slow(max_rounds: int, error_kw: float, remedy: str) -> NoPlanError:

@@ -30,6 +30,8 @@ class PredictionSale:
     expected_kw: Floats
     cost_per_h: Floats
     drawn: bool = False
+    buyers: int = 0
+    """How many bought a prediction of their own."""
 
 
 async def provide(
@@ -74,15 +76,14 @@ async def _sell(
             f"{subregion.name}: renewables.predictions_kw has {listed} series for {buyers} consumers; "
             "give one series for all, or one for each"
         )
-    predictions_kw = np.where(
-        precision > 0, _predictions_kw(subregion, for_sale, buyers, precision, spec.seed), mean_kw
-    )
+    bought_kw = for_sale.within_rating(_predictions_kw(subregion, for_sale, buyers, precision, spec.seed))
+    predictions_kw = np.where(precision > 0, bought_kw, mean_kw)
     drawn = isinstance(for_sale.predictions, Simulated)
     cost_per_h = prediction_cost_per_h(cost, variance_kw2, precision)
     own = protocol.OwnPredictions(
         predictions_kw=predictions_kw, mean_kw=mean_kw, precision=precision, slope=slope, cost_per_h=cost_per_h
     )
-    return PredictionSale(precision, mean_kw + (predictions_kw - mean_kw).mean(axis=0), cost_per_h, drawn), own
+    return PredictionSale(precision, mean_kw + (predictions_kw - mean_kw).mean(axis=0), cost_per_h, drawn, buyers), own
 
 
 def _predictions_kw(

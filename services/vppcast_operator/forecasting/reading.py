@@ -46,7 +46,7 @@ def _read_subregion(
     actual_kw, is_drawn = reader.actual_kw, False
     if spec.simulate and actual_kw is None and spread is not None:
         generator = generator_for(spec.seed, subregion.name, "output")
-        actual_kw, is_drawn = draw_output(generator, spread.centre_kw, spread.variance_kw2), True
+        actual_kw, is_drawn = reader.within_rating(draw_output(generator, spread.centre_kw, spread.variance_kw2)), True
     forecast = _under_scheme(forecast, spec.scheme, actual_kw)
     return SubregionInputs(subregion.name, forecast, fixed_demand_kw, actual_kw, is_drawn)
 

@@ -43,6 +43,13 @@ class RenewablesReader:
         self._variance_kw2 = self._series(given.variance_kw2, "variance_kw2", 0)
         self._precision = None if isinstance(given.precision, str) else self._series(given.precision, "precision", 0, 1)
         self.actual_kw = self._series(given.actual_kw, "actual_kw")
+        self._capacity_kw = self._series(given.capacity_kw, "capacity_kw", 0)
+        if self._mean_kw is not None and (above := self._mean_kw > self.within_rating(self._mean_kw)).any():
+            place = clock.describe(np.flatnonzero(above).tolist(), most=3)
+            raise InputError(f"renewables.mean_kw is above capacity_kw in {place}; correct one, and check their units")
+
+    def within_rating(self, kw: Floats) -> Floats:
+        return kw if self._capacity_kw is None else np.minimum(kw, self._capacity_kw)
 
     def forecast(self, history: Callable[[], History], planned_at_s: float | None) -> tuple[Forecast, Spread | None]:
         """What to plan on, and the spread of real output if a variance is known."""
@@ -78,6 +85,7 @@ class RenewablesReader:
         if (precision < 1).any():
             mean_kw = required(self._mean_kw, "mean_kw", "a forecast at a precision below 1")
             expected_kw = best_linear_estimate(expected_kw, mean_kw, precision)
+        expected_kw = self.within_rating(expected_kw)
         # A forecast taken as it is has no stated precision, so its variance is all error.
         explained = 0.0 if self._precision is None else precision
         spread = None if self._variance_kw2 is None else Spread(expected_kw, self._variance_kw2 * (1 - explained))
@@ -97,13 +105,14 @@ class RenewablesReader:
             edges_s = np.round(self._clock.edges_s())
             outside = outside.overlaid(TimeSeries(start_s=edges_s[:-1], end_s=edges_s[1:], values=latest_kw))
         estimate = estimate_output(history.actual, outside, self._clock, planned_at_s)
+        most_kw = _highest_kw(history.actual, planned_at_s) if self._capacity_kw is None else self._capacity_kw
         forecast = SharedForecast(
-            expected_kw=estimate.expected_kw,
+            expected_kw=np.minimum(estimate.expected_kw, most_kw),
             precision=estimate.precision,
-            mean_kw=estimate.mean_kw if self._mean_kw is None else self._mean_kw,
+            mean_kw=self.within_rating(estimate.mean_kw) if self._mean_kw is None else self._mean_kw,
             history=HistoryUse(rows_used=estimate.rows_used, gaps_skipped=estimate.gaps_skipped),
         )
-        return forecast, Spread(estimate.expected_kw, estimate.variance_kw2 * (1 - estimate.precision))
+        return forecast, Spread(forecast.expected_kw, estimate.variance_kw2 * (1 - estimate.precision))
 
     def _for_sale(self) -> tuple[PredictionsForSale, Spread | None]:
         mean_kw, precision = required(self._mean_kw, "mean_kw", "own predictions"), self._precision
@@ -114,7 +123,7 @@ class RenewablesReader:
                 raise InputError("renewables.precision 1 would cost without limit; lower it, or set prediction_cost: 0")
         spread = None if self._variance_kw2 is None else Spread(mean_kw, self._variance_kw2)
         variance_kw2 = spread.variance_kw2 if spread else np.zeros_like(mean_kw)
-        return PredictionsForSale(mean_kw, variance_kw2, precision, self._predictions()), spread
+        return PredictionsForSale(mean_kw, variance_kw2, precision, self._predictions(), self._capacity_kw), spread
 
     def _predictions(self) -> Predictions:
         if (given := self._given.predictions_kw) is None:
@@ -128,6 +137,11 @@ class RenewablesReader:
             raise InputError(f"renewables.predictions_kw has more than {MAX_CELLS:,} values; split the subregion")
         rows = [self._series(row, f"predictions_kw (item {number + 1})") for number, row in enumerate(each)]
         return OneForEach(np.array(rows).reshape(-1, self._clock.periods))
+
+
+def _highest_kw(actual: TimeSeries, planned_at_s: float) -> float:
+    """The highest output that had been measured at planning."""
+    return float(np.nanmax(actual.values[actual.end_s <= planned_at_s]))
 
 
 def required(values: Floats | None, key: str, purpose: str) -> Floats:

@@ -5,6 +5,8 @@ It is stored with the run, so a restart, or observations that arrive meanwhile, 
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from vppcast_core.messages.run_result import HistoryUse
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.base import Floats
@@ -52,6 +54,10 @@ class PredictionsForSale:
     precision: Floats | None
     """None leaves the choice to the aggregator."""
     predictions: Predictions
+    capacity_kw: Floats | None = None
+
+    def within_rating(self, predictions_kw: Floats) -> Floats:
+        return predictions_kw if self.capacity_kw is None else np.minimum(predictions_kw, self.capacity_kw)
 
 
 Forecast = SharedForecast | PredictionsForSale

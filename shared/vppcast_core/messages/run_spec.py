@@ -55,6 +55,7 @@ class Renewables(Model):
     forecast_kw: Series | None = None
     history: History | None = None
     actual_kw: Series | None = None
+    capacity_kw: Series | None = Field(None, description="The plant's rating, which no prediction passes.")
 
 
 class SubregionSpec(Model):

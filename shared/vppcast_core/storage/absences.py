@@ -59,6 +59,7 @@ ABSENCES: Absences = {
         "forecast_kw": None,
         "history": None,
         "actual_kw": None,
+        "capacity_kw": None,
     },
     SubregionSpec: {"renewables": {}, "fixed_demand_kw": None},
     RunSpec: {

@@ -38,7 +38,7 @@ def on_history_alone(spec: RunSpec) -> RunSpec:
     for subregion in spec.subregions:
         given = subregion.renewables
         if given.history and given.history.actual:
-            renewables = Renewables(history=given.history, mean_kw=given.mean_kw)
+            renewables = Renewables(history=given.history, mean_kw=given.mean_kw, capacity_kw=given.capacity_kw)
         elif isinstance(given.forecast_kw, float) and given.forecast_kw == 0 and not given.actual_kw:
             renewables = Renewables(forecast_kw=0.0, mean_kw=0.0)
         else:

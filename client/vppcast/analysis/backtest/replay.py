@@ -11,7 +11,9 @@ from pydantic import Field
 from vppcast.analysis.backtest.days import choose_days, horizons
 from vppcast.analysis.backtest.predictions import LABELS, Basis, Predictions, on_history_alone, predict
 from vppcast.analysis.backtest.scores import Backtest, Score, Skipped
+from vppcast.analysis.backtest.stays import with_stays_shared
 from vppcast.analysis.progress import Track, silently
+from vppcast.results.adjustments import changed_needs
 from vppcast.results.result import Result
 from vppcast.running.collect import raise_bad_input
 from vppcast.running.in_process import InProcess
@@ -50,6 +52,7 @@ def replay(
     days, notes = choose_days(loaded, asked.first_day, asked.last_day)
     if not (due := [(day, specs) for day in days if (specs := horizons(spec, day))]):
         raise InputError(f"no horizon begins from {days[0]} to {days[-1]}; choose more days")
+    loaded, stay_notes = with_stays_shared(loaded, [horizon for _, specs in due for horizon in specs])
     planner, skipped = _Planner(InProcess(loaded), spec), []
     tables: dict[date, Tables] = {}
     for day, specs in track(due, f"Replaying {days[0]} to {days[-1]}"):
@@ -69,7 +72,7 @@ def replay(
         total=whole and Score.of(*whole),
         days={day: Score.of(*pair) for day, pair in tables.items()},
         skipped=skipped,
-        notes=notes + planner.notes(),
+        notes=notes + stay_notes + planner.notes(),
     )
     backtest._frames.update(zip(("periods", "outputs"), whole or (), strict=False))
     return backtest
@@ -87,26 +90,26 @@ class _Planner:
         histories = [subregion.renewables.history for subregion in spec.subregions]
         has_forecast = any(history and history.forecast for history in histories)
         self._bases = [basis for basis in LABELS if basis != "outside" or has_forecast]
-        self._cuts: Counter[str] = Counter()
+        self._changes: Counter[tuple[str, str]] = Counter()
 
     def replay_day(self, horizons: list[RunSpec]) -> Tables:
         """All of a day or none of it, so that every basis is judged on the same periods."""
         self._parties.forget_runs()
-        parts, cuts = [], Counter[str]()
+        parts, changes = [], Counter[tuple[str, str]]()
         for horizon, predictions in [(horizon, predict(horizon)) for horizon in horizons]:
             results = {basis: self._plan(horizon, predictions, basis) for basis in self._bases}
             periods = pl.concat(_period_table(basis, result) for basis, result in results.items())
             parts.append((periods, _output_table(results["vppcast"].to_frame()["start"], predictions)))
             for name, aggregator in self._parties.aggregators.items():
-                changes = aggregator.report(results["complete"].id).adjustments
-                cuts[name] += len(changes.cut_ids) if changes else 0
-        self._cuts += cuts
+                if adjustments := aggregator.report(results["complete"].id).adjustments:
+                    changes.update({(name, change): len(rows) for change, rows in changed_needs(adjustments).items()})
+        self._changes += changes
         return _joined(parts)
 
     def notes(self) -> list[str]:
         return self._parties.notes + [
-            f"{name}: energy_kwh was cut to what is feasible in {counted(count, 'case')}."
-            for name, count in self._cuts.items()
+            f"{name}: energy_kwh was {change} in {counted(count, 'case')}."
+            for (name, change), count in self._changes.items()
         ]
 
     def _plan(self, horizon: RunSpec, predictions: list[Predictions], basis: Basis) -> Result:

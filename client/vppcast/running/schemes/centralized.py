@@ -134,7 +134,8 @@ class Centralized:
         for row, (subregion, precision) in enumerate(zip(inputs.subregions, precisions, strict=True)):
             if not precision.any():
                 continue
-            if isinstance(given := identical.for_sale[subregion.name].predictions, SameForAll):
+            for_sale = identical.for_sale[subregion.name]
+            if isinstance(given := for_sale.predictions, SameForAll):
                 predictions_kw = given.kw[None]
             else:
                 assert subregion.actual_kw is not None
@@ -142,7 +143,7 @@ class Centralized:
                 predictions_kw = draw_predictions(
                     generator, identical.everyone, subregion.actual_kw, identical.variances()[row], precision
                 )
-            surprises_kw = np.where(precision > 0, predictions_kw - means_kw[row], 0.0)
+            surprises_kw = np.where(precision > 0, for_sale.within_rating(predictions_kw) - means_kw[row], 0.0)
             demands_kw += (
                 formulas.prediction_weight(identical.quadratic, identical.slope, identical.everyone, precision)
                 * surprises_kw
