@@ -4,7 +4,7 @@ from vppcast_aggregator.consumers.cheapest.cars import CHEAPEST_KERNEL
 from vppcast_aggregator.consumers.fleet import Fleet
 from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_aggregator.consumers.flexible.loads import KERNEL, FlexibleLoads
-from vppcast_aggregator.consumers.flexible.validation import check_description
+from vppcast_aggregator.consumers.flexible.validation import check_description, lacks_utility
 from vppcast_aggregator.consumers.sites.build import build_sites, connection_limits
 from vppcast_aggregator.consumers.sites.solver import SITES_KERNEL
 from vppcast_aggregator.consumers.sites.validation import check_sites
@@ -30,6 +30,7 @@ __all__ = [
     "check_description",
     "check_sites",
     "connection_limits",
+    "lacks_utility",
     "schedule_page",
     "total_utility",
 ]

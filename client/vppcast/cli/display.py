@@ -96,7 +96,7 @@ def show_result(result: Result) -> None:
 
 def _show_saving(out: Console, saving: Saving, currency: str | None) -> None:
     out.print("\n" + site_wording.headline(saving, currency), style="bold")
-    for sentence in site_wording.side_effects(saving):
+    for sentence in site_wording.comparison(saving, currency):
         out.print(sentence)
     headings = [f"Cost ({currency})" if currency else "Cost", "Left alone", "Planned", "Saved"]
     out.print(table(headings, site_wording.cost_rows(saving)))

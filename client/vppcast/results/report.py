@@ -20,7 +20,7 @@ class SitesView:
 
     fleet: str
     headline: str
-    side_effects: list[str]
+    comparison: list[str]
     costs: list[list[str]]
     limits: list[site_wording.Limit]
     misses: list[site_wording.Misses]
@@ -39,7 +39,7 @@ class SitesView:
         return cls(
             fleet=site_wording.fleet(reports),
             headline=site_wording.headline(saving, result.currency) if saving else "",
-            side_effects=site_wording.side_effects(saving) if saving else [],
+            comparison=site_wording.comparison(saving, result.currency) if saving else [],
             costs=site_wording.cost_rows(saving) if saving else [],
             limits=limits,
             misses=site_wording.misses_of(reports, clock),

@@ -25,8 +25,7 @@ class Costs(Model):
     fees: float
     peak_fees: float
     wear: float
-    stored_value: float = Field(description="What batteries, cars and heat gain over the horizon.")
-    total: float = Field(description="The four costs, less the stored value.")
+    total: float = Field(description="The sum of those four.")
     peak_kw: float
     over_limit_kwh: float = Field(description="Past sites' limits, and subregions' own.")
     short_kwh: float
@@ -36,7 +35,10 @@ class Costs(Model):
 class Saving(Model):
     """The plan beside the same sites left alone."""
 
-    amount: float
+    amount: float = Field(description="The difference of the two totals, plus the stored value.")
+    stored_value: float = Field(
+        description="What the plan leaves in batteries, cars and heat, less what is left alone."
+    )
     at_planned_prices: float = Field(description="The sum of the sites' own savings, if the price had not moved.")
     planned: Costs
     alone: Costs
@@ -84,15 +86,14 @@ def saving_of(result: RunResult, reports: Mapping[str, RunReport], curves: Seque
     left, prices, hours = LeftAlone.of(result, reports, curves), np.array(result.price_per_kwh), result.clock.hours
 
     def costs(sites: list[SiteTotals], net_kw: Floats, at: Floats, subregions_kw: Mapping[str, Floats]) -> Costs:
-        energy, stored_value = float(at @ net_kw) * hours, sum(part.stored_value for part in sites)
-        over_kw = sum(_over_kw(subregions_kw[name], report).sum() for name, report in reports.items())
+        energy = float(at @ net_kw) * hours
+        over_kw = sum(past_limits_kw(subregions_kw[name], report).sum() for name, report in reports.items())
         return Costs(
             energy=energy,
             fees=sum(part.fees.sum() for part in sites),
             peak_fees=sum(part.peak_fees.sum() for part in sites),
             wear=sum(part.wear.sum() for part in sites),
-            stored_value=stored_value,
-            total=energy + sum(part.own_costs.sum() for part in sites) - stored_value,
+            total=energy + sum(part.own_costs.sum() for part in sites),
             peak_kw=net_kw.max(),
             over_limit_kwh=over_kw * hours + sum(part.over_limit_kwh for part in sites),
             short_kwh=sum(part.short_kwh for part in sites),
@@ -103,12 +104,14 @@ def saving_of(result: RunResult, reports: Mapping[str, RunReport], curves: Seque
     planned = costs([part.planned for part in summaries], np.array(result.net_demand_kw), prices, planned_kw)
     alone = costs([part.alone for part in summaries], left.net_demand_kw, left.price_per_kwh, left.subregions_kw)
     shifted = sum(float((part.alone.demand_kw - part.planned.demand_kw) @ prices) for part in summaries) * hours
-    beside_energy = (alone.total - alone.energy) - (planned.total - planned.energy)
+    stored_value = sum(part.planned.stored_value - part.alone.stored_value for part in summaries)
+    beside_energy = (alone.total - alone.energy) - (planned.total - planned.energy) + stored_value
     off_curve = [
         kw > curve.most_kw or not curve.covers(kw) for curve, kw in zip(curves, left.net_demand_kw, strict=True)
     ]
     return Saving(
-        amount=alone.total - planned.total,
+        amount=alone.total - planned.total + stored_value,
+        stored_value=stored_value,
         at_planned_prices=shifted + beside_energy,
         planned=planned,
         alone=alone,
@@ -116,7 +119,8 @@ def saving_of(result: RunResult, reports: Mapping[str, RunReport], curves: Seque
     )
 
 
-def _over_kw(net_kw: Floats, report: RunReport) -> Floats:
+def past_limits_kw(net_kw: Floats, report: RunReport) -> Floats:
+    """How far a net demand is past the subregion's own limits."""
     if (use := report.connection) is None:
         return np.zeros(len(net_kw))
     over_kw: Floats = np.fmax(net_kw - use.import_limit_kw, 0) + np.fmax(-net_kw - use.export_limit_kw, 0)

@@ -9,36 +9,50 @@ from numpy.typing import NDArray
 
 from vppcast.results.saving import Costs, Saving
 from vppcast_core.messages.schedules import RunReport
-from vppcast_core.messages.site_results import Miss, at_limit
+from vppcast_core.messages.site_results import DeviceKind, Miss, at_limit
 from vppcast_core.reports.formats import amount, counted, money, spans, when
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.safe_names import slug
 
-_DEVICE_NAMES = {"battery": ("battery", "batteries"), "car": ("car", "cars"), "heat": ("heat device", "heat devices")}
+_DEVICE_NAMES: dict[DeviceKind, tuple[str, str]] = {
+    "battery": ("battery", "batteries"),
+    "car": ("car", "cars"),
+    "heat": ("heating or cooling device", "heating or cooling devices"),
+}
 # Less than this would be noise in a sentence about a whole VPP.
 _WORTH_SAYING = 0.01
 
 
 def headline(saving: Saving, currency: str | None) -> str:
-    alone, planned = saving.alone.total, saving.planned.total
-    totals = f"In all, the plan {_outcome(planned, currency)}; leaving the sites alone {_outcome(alone, currency)}."
     if money(saving.amount) == money(0):
-        return f"Planning saves nothing here. {totals}"
+        return "Planning saves nothing here."
     if saving.amount < 0:
-        return f"Planning costs {money(-saving.amount, currency)} more. {totals}"
-    share = f", or {saving.amount / alone:.0%}" if planned > 0 and saving.amount >= 0.01 * alone else ""
-    return f"Planning saves {money(saving.amount, currency)}{share}. {totals}"
+        return f"Planning costs {money(-saving.amount, currency)} more than leaving the sites alone."
+    is_share = 0.01 * saving.alone.total <= saving.amount < saving.alone.total
+    share = f", or {saving.amount / saving.alone.total:.0%}," if is_share else ""
+    return f"Planning saves {money(saving.amount, currency)}{share} against leaving the sites alone."
+
+
+def _totals(saving: Saving, currency: str | None) -> list[str]:
+    alone, planned, stored = saving.alone.total, saving.planned.total, saving.stored_value
+    sentences = [f"As planned, power {_outcome(planned, currency)}; left alone, it {_outcome(alone, currency)}."]
+    if money(stored) != money(0):
+        sentences.append(
+            f"The plan ends with {money(abs(stored), currency)} {'more' if stored > 0 else 'less'} of energy in store, "
+            f"which counts {'for' if stored > 0 else 'against'} it."
+        )
+    return sentences
 
 
 def _outcome(total: float, currency: str | None) -> str:
     return f"{'costs' if total >= 0 else 'earns'} {money(abs(total), currency)}"
 
 
-def side_effects(saving: Saving) -> list[str]:
-    """What else differs between the two, since the cheaper one may simply do less."""
+def comparison(saving: Saving, currency: str | None) -> list[str]:
+    """What each of the two costs, and what else differs, since the cheaper one may simply do less."""
     alone, planned = saving.alone, saving.planned
-    sentences = []
+    sentences = _totals(saving, currency)
     if min(alone.peak_kw, planned.peak_kw) > 0 and amount(alone.peak_kw, 3) != amount(planned.peak_kw, 3):
         change = "falls" if planned.peak_kw < alone.peak_kw else "rises"
         peaks = f"from {amount(alone.peak_kw, 3)} to {amount(planned.peak_kw, 3)} kW"
@@ -65,20 +79,23 @@ def cost_rows(saving: Saving) -> list[list[str]]:
         "Fees on imports and exports": (alone.fees, planned.fees),
         "Peak fees": (alone.peak_fees, planned.peak_fees),
         "Battery wear": (alone.wear, planned.wear),
-        "Less what is stored for later": (-alone.stored_value, -planned.stored_value),
     }
     rows = {
         "Energy from the market": (alone.energy, planned.energy),
         **{label: pair for label, pair in parts.items() if any(pair)},
         "Total": (alone.total, planned.total),
     }
-    return [[label, money(first), money(second), money(first - second)] for label, (first, second) in rows.items()]
+    cells = [[label, money(first), money(second), money(first - second)] for label, (first, second) in rows.items()]
+    if money(saving.stored_value) == money(0):
+        return cells
+    stored = f"{'More' if saving.stored_value > 0 else 'Less'} energy in store at the end"
+    return [*cells, [stored, "", "", money(saving.stored_value)], ["Saved in all", "", "", money(saving.amount)]]
 
 
 def fleet(reports: Mapping[str, RunReport]) -> str:
     """As in "200 sites, with 80 batteries and 1 car"."""
     summaries = [report.sites for report in reports.values() if report.sites]
-    devices = sum((Counter(summary.devices) for summary in summaries), Counter[str]())
+    devices = sum((Counter(summary.devices) for summary in summaries), Counter[DeviceKind]())
     kinds = [counted(devices[kind], *names) for kind, names in _DEVICE_NAMES.items() if devices[kind]]
     sites = counted(sum(summary.sites for summary in summaries), "site")
     return f"{sites}, with {listed(kinds)}" if kinds else sites

@@ -56,9 +56,11 @@ def started(source: "Source", in_process: bool, settings: Mapping[str, Any]) -> 
             yield cluster
             return
     if scenario.spec.scheme == "centralized":
+        from vppcast.running.schemes.assumptions import beyond_the_paper
         from vppcast.running.schemes.centralized import Centralized
+        from vppcast.running.schemes.pooled import pooled
 
-        yield Centralized(scenario)
+        yield pooled(scenario) if beyond_the_paper(scenario) else Centralized(scenario)
     else:
         from vppcast.running.in_process import InProcess
 

@@ -110,15 +110,23 @@ class RunStore:
         return self._store.get(COMMITMENT, run)
 
     def commit(
-        self, run: str, commitment: Commitment, sites: PlannedSites | None = None, use: ConnectionUse | None = None
+        self,
+        run: str,
+        commitment: Commitment,
+        sites: PlannedSites | None = None,
+        use: ConnectionUse | None = None,
+        vpp_prices: Floats | None = None,
     ) -> Commitment:
-        """With it goes all that the owner will be shown of the sites, and of the `use` of the subregion's limits."""
+        """With it goes all that the owner will be shown of the sites, and of the `use` of the subregion's limits.
+
+        The sites' costs are at `vpp_prices`, since the commitment's may be local ones.
+        """
         with self._committing:
             if standing := self.commitment(run):
                 return standing
             rows = [COMMITMENT.row(run, commitment)]
-            if sites and sites.sites.ids:
-                rows.append(self.sites.write_blocks(run, sites, commitment.prices))
+            if sites and sites.sites.ids and vpp_prices is not None:
+                rows.append(self.sites.write_blocks(run, sites, vpp_prices))
             if use:
                 rows.append(CONNECTION.row(run, use))
             self._store.write(*rows)

@@ -133,7 +133,7 @@ class Aggregator:
             outcome = self._subregions.smoothed(signal.run, signal.preliminary).outcome(signal)
             answer = outcome.answer
             commitment = commitment.model_copy(update={"prices": answer.prices, "smoothing": answer.smoothing})
-            standing = self._store.commit(signal.run, commitment, outcome.sites, outcome.use)
+            standing = self._store.commit(signal.run, commitment, outcome.sites, outcome.use, outcome.vpp_prices)
         else:
             subregion = self._subregions.informed(signal.run, signal.preliminary)
             if signal.slope is not None:
@@ -149,7 +149,9 @@ class Aggregator:
         commitment, share = self._subregions.commitment(message.run), None
         require_periods(message, len(commitment.prices))
         if message.unserved_kw is not None:
-            share = served_share(*self._subregions.committed(message.run), message.unserved_kw)
+            index = self._store.sites.index(message.run)
+            sites_kw = index.summary.planned.import_kw if index else 0.0
+            share = served_share(*self._subregions.committed(message.run), sites_kw, message.unserved_kw)
         self._store.settle(SettledPrices.of(message, share))
         return Message(run=message.run)
 

@@ -12,17 +12,20 @@ import numpy as np
 from vppcast_aggregator.adapters.rounds_store import RoundsStore
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
 from vppcast_aggregator.subregion.smoothed import Answer, SmoothedSubregion
+from vppcast_core.equilibrium.narrowing import without_steering
 from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.errors import InputError
 from vppcast_core.messages.protocol import Signal
 from vppcast_core.messages.site_results import ConnectionUse
+from vppcast_core.values.base import Floats
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A firm answer, with all that stands behind it."""
+    """A firm answer, with all that stands behind it. `vpp_prices` are free of all that only steers."""
 
     answer: Answer
+    vpp_prices: Floats
     sites: PlannedSites | None
     use: ConnectionUse | None
 
@@ -52,9 +55,10 @@ class SmoothedRounds:
             answer = self.answer(_with(signal, firm=True))
             solver, limits_kw = self._subregion.sites, self._subregion.limits_kw
             sites = PlannedSites(solver.sites, solver.plan()) if solver else None
-            return Outcome(
-                answer, sites, ConnectionUse.of(answer.response.demand_kw, *limits_kw) if limits_kw else None
-            )
+            net_kw = answer.response.demand_kw
+            prices = signal.intercept if signal.slope is None else signal.intercept + signal.slope * net_kw
+            use = ConnectionUse.of(net_kw, *limits_kw) if limits_kw else None
+            return Outcome(answer, without_steering(prices, answer.smoothing.price_level), sites, use)
 
     def _fix_directions(self, signal: Signal) -> None:
         if (solver := self._subregion.sites) is not None:

@@ -41,10 +41,10 @@ class SettledPrices(Model):
         return np.where(demand_kw > 0, demand_kw * self.served_share, demand_kw)
 
 
-def served_share(subregion: Subregion, prices: Floats, unserved_kw: Floats) -> Floats:
-    """All who draw power, fixed demand included, go without the same share of it."""
+def served_share(subregion: Subregion, prices: Floats, sites_kw: Floats | float, unserved_kw: Floats) -> Floats:
+    """All who draw power go without the same share of it: consumers, fixed demand, and the sites that import."""
     consumers, step = subregion.consumers, MAX_PAGE_CELLS // subregion.clock.periods
-    drawn_kw = np.maximum(subregion.fixed_demand_kw, 0.0)
+    drawn_kw = np.maximum(subregion.fixed_demand_kw, 0.0) + sites_kw
     for start in range(0, len(consumers.count), step):
         rows = slice(start, start + step)
         drawn_kw += consumers.count[rows] @ np.maximum(consumers.schedules(prices, rows), 0.0)

@@ -30,6 +30,12 @@ def scarcity_price(curves: Sequence[PriceCurve]) -> float:
     return _SCARCITY_PRICE * price_level(np.array([np.abs(curve.price_per_kwh).max() for curve in curves]))
 
 
+def without_steering(prices: Floats, level: float) -> Floats:
+    """For a party that lacks the curve: a price that stands for a target gives way to the nearest ordinary one."""
+    ordinary = prices[np.abs(prices) <= _STEERING_PRICE * level]
+    return np.clip(prices, ordinary.min(), ordinary.max()) if len(ordinary) else np.clip(prices, -level, level)
+
+
 def last_width(prices: Floats, level: float) -> float:
     """What smoothing costs is in proportion to its width, and what planning saves, to the spread of prices."""
     size = max(float(np.abs(prices).mean()), 1e-3 * level)

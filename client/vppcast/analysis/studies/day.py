@@ -9,6 +9,7 @@ from vppcast.analysis.studies.setting import Setting
 from vppcast.analysis.studies.trials import difference
 from vppcast.results.result import Result
 from vppcast.running import runner
+from vppcast.running.schemes.assumptions import beyond_the_paper
 from vppcast.scenario.scenario import Scenario
 from vppcast_core.errors import InputError
 from vppcast_core.messages.run_spec import Scheme
@@ -49,7 +50,9 @@ def run(setting: Setting) -> Findings:
         method += "Nothing is drawn, so the verdicts are for this horizon alone; vppcast backtest weighs many days. "
     if setting.is_paper:
         method += "The paper gives no number of periods and no daily profile, so both are ours. "
-    if (numbers.filter(scheme="decentralized")["method"] == "newton").any():
+    if extra := beyond_the_paper(setting.day):
+        method += f"As {extra}, which Algorithm 1 was not made for, newton finds the decentralized equilibrium. "
+    elif (numbers.filter(scheme="decentralized")["method"] == "newton").any():
         method += "Algorithm 1 diverges here, so newton finds the decentralized equilibrium. "
     else:
         method += "The decentralized plan is Algorithm 1's. "
@@ -81,7 +84,8 @@ def _measure(setting: Setting) -> pl.DataFrame:
 
 
 def _plan(scenario: Scenario, scheme: Scheme) -> Result:
-    for method in ("algorithm1", "newton") if scheme == "decentralized" else ("newton",):
+    as_in_paper = scheme == "decentralized" and not beyond_the_paper(scenario)
+    for method in ("algorithm1", "newton") if as_in_paper else ("newton",):
         result = runner.run(scenario, in_process=True, consumers=False, scheme=scheme, method=method)
         if result.has_plan:
             return result

@@ -5,6 +5,7 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from vppcast.running.schemes.assumptions import require_the_papers_consumers
 from vppcast.scenario.scenario import Scenario
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_NAME_LENGTH
@@ -14,6 +15,7 @@ from vppcast_core.messages.run_spec import predictions_form
 
 def with_consumers(scenario: Scenario, consumers: int) -> Scenario:
     """Each subregion gets this many, in the mix that it has. One that has none stays so."""
+    require_the_papers_consumers(scenario)
     for subregion in scenario.spec.subregions:
         if predictions_form(subregion.renewables.predictions_kw) == "<each>":
             raise InputError(

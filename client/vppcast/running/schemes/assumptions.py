@@ -6,7 +6,7 @@ from typing import NoReturn, Self
 import numpy as np
 
 from vppcast.scenario.scenario import Scenario
-from vppcast_aggregator.embedded import FlexibleLoads, build_loads, check_description
+from vppcast_aggregator.embedded import FlexibleLoads, build_loads, check_description, lacks_utility
 from vppcast_core.equilibrium.formulas import optimal_precision
 from vppcast_core.errors import InputError
 from vppcast_core.values.base import Floats
@@ -21,6 +21,26 @@ def refuse(problem: str) -> NoReturn:
         "identical consumers with own predictions, no binding limit and no energy_kwh, on a market that is one line; "
         "compare with the scheme complete or none instead"
     )
+
+
+def beyond_the_paper(scenario: Scenario) -> str | None:
+    """Names the first thing in a scenario that is planned by smoothing, which the paper's results do not cover."""
+    for name, given in scenario.consumers.items():
+        if given.sites or (given.site_table and given.site_table.ids):
+            return f"{name} has sites"
+        if given.import_limit_kw is not None or given.export_limit_kw is not None:
+            return f"{name} has an import or export limit"
+        if given.charging == "cheapest" and lacks_utility(given.as_table()).any():
+            return f"{name} has charging: cheapest"
+    return None
+
+
+def require_the_papers_consumers(scenario: Scenario) -> None:
+    if extra := beyond_the_paper(scenario):
+        raise InputError(
+            f"{extra}, and this result of the paper is about its own consumers alone; "
+            "compare schemes with vppcast run --scheme or the study day, or use vppcast backtest"
+        )
 
 
 @dataclass(frozen=True)
@@ -39,6 +59,7 @@ class IdenticalConsumers:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
+        require_the_papers_consumers(scenario)
         spec = scenario.spec.model_copy(update={"scheme": "centralized"})
         inputs = read_inputs(spec)
         clock = inputs.clock

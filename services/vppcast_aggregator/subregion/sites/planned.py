@@ -1,20 +1,17 @@
 """Sites with a plan, and what follows from the two: states, costs, and how far limits and targets are missed."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import TypeVar
 
 import numpy as np
 
-from vppcast_aggregator.consumers.sites.model import HeatDevices, SitePlan, Sites, Stores
+from vppcast_aggregator.consumers.sites.model import SitePlan, Sites
 from vppcast_core.values.base import Floats, Ints
 
-Devices = TypeVar("Devices", Stores, HeatDevices)
 # Meters and devices, times periods. It bounds a stored record at about 12 MB, and all that is worked out at once.
 _CELLS_A_BLOCK = 500_000
-_NOT_BY_SITE = ("clock", "stores", "heat")
 
 
 @dataclass(frozen=True)
@@ -34,11 +31,9 @@ class PlannedSites:
 
     def rows(self, start: int, stop: int) -> "PlannedSites":
         sites, plan = self.sites, self.plan
-        stores, own_stores = _devices_of(sites.stores, start, stop)
-        heat, own_heat = _devices_of(sites.heat, start, stop)
-        columns = {key: value[start:stop] for key, value in vars(sites).items() if key not in _NOT_BY_SITE}
-        some = SitePlan(plan.meter_kw[start:stop], plan.store_kw[own_stores], plan.heat_kw[own_heat])
-        return PlannedSites(replace(sites, stores=stores, heat=heat, **columns), some)
+        stores, heat = (slice(*np.searchsorted(part.site, [start, stop])) for part in (sites.stores, sites.heat))
+        some = SitePlan(plan.meter_kw[start:stop], plan.store_kw[stores], plan.heat_kw[heat])
+        return PlannedSites(sites.between(start, stop), some)
 
     @cached_property
     def energies_kwh(self) -> Floats:
@@ -84,9 +79,3 @@ class PlannedSites:
 
     def by_site(self, site: Ints, values: Floats) -> Floats:
         return np.bincount(site, values, len(self.sites.ids)).astype(float)
-
-
-def _devices_of(devices: Devices, start: int, stop: int) -> tuple[Devices, slice]:
-    own = slice(*np.searchsorted(devices.site, [start, stop]))
-    columns = {field.name: getattr(devices, field.name)[own] for field in fields(devices)}
-    return replace(devices, **{**columns, "site": columns["site"] - start}), own
