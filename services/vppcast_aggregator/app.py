@@ -13,6 +13,7 @@ from vppcast_core.hosting.link_routes import serve_link
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.policy import Policy
+from vppcast_core.values.wall_time import REAL_TIME, WallTime
 
 
 def create_aggregator(
@@ -20,11 +21,12 @@ def create_aggregator(
     name: str | None = None,
     consumers: SubregionConsumers | None = None,
     policy: Policy | None = None,
+    time: WallTime = REAL_TIME,
 ) -> FastAPI:
     store = settings.open_store("an aggregator")
     if name is not None:
         store.claim("subregion", name)
-    aggregator = Aggregator(name or "this subregion", store, policy or Policy())
+    aggregator = Aggregator(name or "this subregion", store, policy or Policy(), time)
     if consumers is not None:
         aggregator.put_consumers(consumers, from_file=True)
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}

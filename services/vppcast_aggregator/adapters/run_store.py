@@ -16,19 +16,22 @@ from vppcast_core.errors import NotFoundError
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import Adjustments
 from vppcast_core.messages.site_results import ConnectionUse
+from vppcast_core.storage.in_force import DISPATCHED, InForce
 from vppcast_core.storage.store import RecordType, Store
 from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Floats, Model, Vector
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.series import per_period
+from vppcast_core.values.wall_time import REAL_TIME, WallTime
 
 
 class Snapshot(Model):
-    """What a run began with. `version` names the consumers."""
+    """What a run began with. `version` names the consumers. A run with no `dispatched_s` is a what-if."""
 
     version: str
     clock: Clock
     fixed_demand_kw: Vector
+    dispatched_s: float | None = None
 
 
 class Commitment(Model):
@@ -41,7 +44,7 @@ class Commitment(Model):
 
 
 CONSUMERS = RecordType("holdings", SubregionConsumers)
-RUN = RecordType("run", Snapshot)
+RUN = RecordType("run", Snapshot, {Snapshot: {"dispatched_s": None}})
 LOADS = RecordType("loads", StoredLoads, {StoredLoads: {"cheapest": False, "baselines_follow_stays": False}})
 TERMS = RecordType("prediction terms", PredictionTerms)
 FORMAT_1_PREDICTIONS = RecordType(
@@ -56,19 +59,24 @@ _OF_A_RUN = (*_OWN_RECORDS, *SITE_RECORDS, *ROUND_RECORDS, *DISCLOSURE_RECORDS)
 class RunStore:
     """Keeps each step of a run once. A method that keeps something returns what stands, which may be older."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, time: WallTime = REAL_TIME) -> None:
+        self._store, self.time = store, time
+        self.in_force = InForce(store, time)
         self.consumers = Versioned(store, CONSUMERS, "the aggregator has no consumers yet; PUT /v1/consumers")
         self.sites, self.rounds, self.disclosures = SiteStore(store), RoundsStore(store), DisclosureStore(store)
         self._committing, self._settling = threading.Lock(), threading.Lock()
 
-    def open(self, run: str, clock: Clock, fixed_demand_kw: Floats | None) -> Snapshot:
+    def open(
+        self, run: str, clock: Clock, fixed_demand_kw: Floats | None, dispatched_s: float | None = None
+    ) -> Snapshot:
         with self.consumers.lock:
             if (snapshot := self._store.get(RUN, run)) is None:
                 version = self.consumers.current()
                 if fixed_demand_kw is None:
                     fixed_demand_kw = per_period(self.consumers.get(version).fixed_demand_kw, clock, "fixed_demand_kw")
-                snapshot = Snapshot(version=version, clock=clock, fixed_demand_kw=fixed_demand_kw)
+                snapshot = Snapshot(
+                    version=version, clock=clock, fixed_demand_kw=fixed_demand_kw, dispatched_s=dispatched_s
+                )
                 self._store.write(RUN.row(run, snapshot))
         return snapshot
 
@@ -129,7 +137,10 @@ class RunStore:
                 rows.append(self.sites.write_blocks(run, sites, vpp_prices))
             if use:
                 rows.append(CONNECTION.row(run, use))
-            self._store.write(*rows)
+            if (snapshot := self.snapshot(run)).dispatched_s is None:
+                self._store.write(*rows)
+            else:
+                self.in_force.commit(run, snapshot.clock, snapshot.dispatched_s, *rows)
         return commitment
 
     def settlement(self, run: str) -> SettledPrices | None:
@@ -144,7 +155,8 @@ class RunStore:
 
     def prune(self, made_before_s: float) -> int:
         with self._committing, self.consumers.lock:
-            old = self._store.keys(RUN, made_before_s)
-            self._store.write(delete=[(kind, old) for kind in _OF_A_RUN])
+            old = set(self._store.keys(RUN, made_before_s)) - self.in_force.needed(made_before_s)
+            self._store.write(delete=[(kind, sorted(old)) for kind in (*_OF_A_RUN, DISPATCHED)])
+            self.in_force.forget(old)
             self.consumers.prune(self.snapshot(run).version for run in self._store.keys(RUN))
         return len(old)

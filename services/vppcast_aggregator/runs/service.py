@@ -28,13 +28,15 @@ from vppcast_core.messages.policy import Policy
 from vppcast_core.messages.protocol import Message, require_periods
 from vppcast_core.messages.schedules import Stored
 from vppcast_core.storage.store import Store
+from vppcast_core.values.wall_time import REAL_TIME, WallTime
 
 
 class Aggregator:
     """Holds one subregion's consumers, and answers the operator for them with totals. `queries` are its owner's."""
 
-    def __init__(self, name: str, store: Store, policy: Policy | None = None) -> None:
-        self._name, self._store = name, RunStore(store)
+    def __init__(self, name: str, store: Store, policy: Policy | None = None, time: WallTime = REAL_TIME) -> None:
+        self._name, self._store = name, RunStore(store, time)
+        self.time, self.in_force = time, self._store.in_force
         self._subregions = Subregions(name, self._store)
         self.queries = OwnerQueries(self._store, self._subregions)
         self.tally = Tally()
@@ -58,7 +60,10 @@ class Aggregator:
     def open(self, message: protocol.Open) -> protocol.Opened:
         """Fixes the consumers of a run. Of those that cannot be planned, it tells only how many."""
         require_periods(message, message.clock.periods)
-        if self._store.open(message.run, message.clock, message.fixed_demand_kw).clock != message.clock:
+        if message.dispatched_s is not None and message.clock.start is None:
+            raise InputError("a dispatched run needs a dated horizon")
+        snapshot = self._store.open(message.run, message.clock, message.fixed_demand_kw, message.dispatched_s)
+        if snapshot.clock != message.clock:
             raise ConflictError(f"run {message.run} is open on another clock")
         try:
             needs_smoothing = self._subregions.needs_smoothing(message.run)
@@ -140,6 +145,7 @@ class Aggregator:
                 commitment = commitment.model_copy(update={"prices": subregion.answer(signal)[0]})
             standing = self._store.commit(signal.run, commitment)
         self._subregions.end_rounds(signal.run)
+        self.in_force.recall(signal.run)
         if standing.round != signal.round or not np.allclose(standing.prices, commitment.prices, rtol=1e-7):
             raise ConflictError(f"run {signal.run} is committed to another signal, of round {standing.round}")
         return Message(run=signal.run)

@@ -18,6 +18,7 @@ Features = frozenset[str]
 FEATURES: Features = frozenset(
     {
         "absences",
+        "dispatch",
         "secant",
         "shortfall",
         "sites",

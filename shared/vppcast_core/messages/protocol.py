@@ -67,6 +67,9 @@ class Open(Negotiated):
 
     clock: Clock
     fixed_demand_kw: Vector | None = None
+    dispatched_s: Annotated[Number | None, Needs("dispatch")] = Field(
+        None, description="When the operator started it, if it is to take force at its commit. The newest plan wins."
+    )
 
 
 class Opened(Message):
