@@ -6,6 +6,7 @@ from typing import get_args
 from vppcast.readers.sources import FleetKey, FleetSource
 from vppcast.readers.table.names import compact, listed, nearest, quoted, without_brackets
 from vppcast.readers.table.table import Column, Table
+from vppcast.readers.time.durations import names_duration
 from vppcast_core.errors import InputError
 
 _KEYS: dict[str, FleetKey] = {compact(key): key for key in get_args(FleetKey)}
@@ -20,7 +21,7 @@ def key_of(column: Column) -> FleetKey | None:
 def fits(table: Table, source: FleetSource) -> bool:
     if source.columns:
         return all(table.matching(name) for names in source.columns.values() for name in names)
-    return any(key_of(column) not in (None, "id", "count") for column in table.columns)
+    return any(key_of(column) not in (None, "id", "count", "duration") for column in table.columns)
 
 
 def assign_columns(table: Table, source: FleetSource) -> dict[FleetKey, list[Column]]:
@@ -33,7 +34,8 @@ def assign_columns(table: Table, source: FleetSource) -> dict[FleetKey, list[Col
     unknown = []
     for column in table.columns:
         key = key_of(column)
-        if column in taken or key in mapped:
+        # A mapped file's duration is as often the time spent charging as the stay.
+        if column in taken or key in mapped or (key == "duration" and source.columns is not None):
             continue
         if key in found:
             raise InputError(f"{table.name} has two columns for {key}; remove one, or choose it with columns")
@@ -51,7 +53,22 @@ def assign_columns(table: Table, source: FleetSource) -> dict[FleetKey, list[Col
     if not (mapped or found):
         titles = listed(column.title for column in table.columns)
         raise InputError(f"{table.name} has no consumer's key among {titles}; map its names with columns")
-    return mapped | found
+    return _with_duration(table, mapped | found)
+
+
+def _with_duration(table: Table, found: dict[FleetKey, list[Column]]) -> dict[FleetKey, list[Column]]:
+    """A length of time that is mapped as a part of the departure is the stay's duration, and no time of day."""
+    if misplaced := next(filter(_is_length, found.get("arrival", [])), None):
+        raise InputError(f"{table.of(misplaced)} is a length of time, so it is no part of arrival; map it as duration")
+    if lengths := list(filter(_is_length, found.get("departure", []))):
+        found = {key: columns for key, columns in found.items() if key != "departure"} | {"duration": lengths[:1]}
+    if "duration" in found and "arrival" not in found:
+        raise InputError(f"{table.name} has a duration, but no arrival to count it from; map one with columns")
+    return found
+
+
+def _is_length(column: Column) -> bool:
+    return names_duration(column) and not any(re.search(r"[0-9]([-./])\w+\1[0-9]", cell) for cell in column.sample())
 
 
 def _is_row_index(column: Column) -> bool:

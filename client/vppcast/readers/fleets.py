@@ -7,13 +7,17 @@ import numpy as np
 import polars as pl
 
 from vppcast.readers.fleet_columns import assign_columns, fits
+from vppcast.readers.fleet_file import FleetFile
 from vppcast.readers.loading import load_table
-from vppcast.readers.sources import FleetKey, FleetSource
-from vppcast.readers.stays import read_stays
-from vppcast.readers.table.names import listed, quoted
+from vppcast.readers.sources import FleetKey, FleetSource, Horizon
+from vppcast.readers.stays import read_logged_stays, with_durations
+from vppcast.readers.table.column_unit import unit_headings
+from vppcast.readers.table.names import quoted
 from vppcast.readers.table.numbers import read_numbers
 from vppcast.readers.table.table import Column, Mask, Table
-from vppcast.readers.table.units import Dimension, choose_unit, names_units, stated_unit
+from vppcast.readers.table.units import Dimension, choose_unit, stated_unit
+from vppcast.readers.time.local_marks import with_local_marks
+from vppcast.readers.unfinished import settle_unfinished
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CONSUMERS, MAX_MAGNITUDE, MAX_NAME_LENGTH
 from vppcast_core.messages.consumer_keys import KEYS, NO_LIMIT, STAMP_KEYS, Key
@@ -28,29 +32,41 @@ _DIMENSIONS: dict[FleetKey, Dimension] = {
 
 
 def read_fleet(source: FleetSource, folder: Path, timezone: str) -> ConsumerTable:
-    """The consumers in a file. A row that cannot be read is an error, as leaving it out would change the plan.
+    """The consumers in a file, for no horizon in particular."""
+    return read_fleet_file(source, folder, timezone, None).consumers
 
-    `folder` is where a relative `source.file` starts, and `timezone` is the scenario's.
+
+def read_fleet_file(source: FleetSource, folder: Path, timezone: str, horizon: Horizon | None) -> FleetFile:
+    """A row that cannot be read is an error, as leaving it out would change the plan, unless it is of another time.
+
+    `folder` is where a relative `source.file` starts. `timezone` and `horizon` are the scenario's.
     """
     table = load_table(source, folder, lambda table: fits(table, source))
     if table.whole.overlong.any():
         raise InputError(table.whole.describe_overlong())
+    table = with_local_marks(table, source.timezone or timezone)
     found = assign_columns(table, source)
     _check_no_total(table, found, source)
-    _check_no_remarks(table)
+    _check_no_remarks(table, found)
     columns = {
         key: _numbers(table, key, found[key][0], source) for key in KEYS if key in found and key not in STAMP_KEYS
     }
-    if stay := {key: found[key] for key in STAMP_KEYS if key in found}:
-        columns |= read_stays(table, stay, source, timezone)
+    stays = read_logged_stays(table, {key: found[key] for key in STAMP_KEYS if key in found}, source, timezone)
+    if "duration" in found and "departure" not in found:
+        stays = with_durations(table, stays, found["duration"][0], source)
+    columns |= stays.stamps_s
     for key in KEYS:
         if (default := _default(source, key, timezone)) is not None:
             given = columns.get(key, np.full(len(table.rows), np.nan))
             columns[key] = np.where(np.isnan(given), default, given)
     count = _counts(table, found["count"][0] if "count" in found else None, source)
     ids = _ids(table, found["id"][0] if "id" in found else None)
+    columns, kept = settle_unfinished(table, columns, stays.unread_ends, horizon, source.unfinished)
+    if not kept.all():
+        ids, count, columns = ids.filter(kept), count[kept], {key: column[kept] for key, column in columns.items()}
     # Every rule of the table was checked above, where a message can name the row. Doing so again takes a while.
-    return ConsumerTable.model_construct(ids=ids, count=count, columns=columns)
+    consumers = ConsumerTable.model_construct(ids=ids.to_list(), count=count, columns=columns)
+    return FleetFile(table.name, consumers, table.rows[kept])
 
 
 def _refuse(table: Table, column: Column, faulty: Mask, problem: str) -> None:
@@ -63,9 +79,12 @@ def _refuse(table: Table, column: Column, faulty: Mask, problem: str) -> None:
 def _numbers(table: Table, key: FleetKey, column: Column, source: FleetSource) -> Floats:
     numbers = read_numbers(table, column, source.decimal)
     _refuse(table, column, numbers.unreadable, "write a number, or check decimal")
-    place, wanted = f"{table.name}, column {quoted(column.title)}", _DIMENSIONS[key]
+    place, wanted = table.of(column), _DIMENSIONS[key]
     given = next((unit for name, unit in source.units.items() if name == key), None)
-    headings = [numbers.unit or "", *column.labels, column.name, _unit_beside(table, column)]
+    # A row of units outranks a name such as energy_kwh, which may be there only to match the key.
+    headings = [numbers.unit or "", *column.labels]
+    if given is None and not any(map(stated_unit, headings)):
+        headings = unit_headings(table, column, wanted, f"units.{key}")
     unit = choose_unit(given, headings, wanted, place, f"units.{key}")
     if unit is not None and unit.dimension != wanted:
         raise InputError(f"{place} holds an energy, but {key} is a power; choose another column, or set units.{key}")
@@ -74,17 +93,6 @@ def _numbers(table: Table, key: FleetKey, column: Column, source: FleetSource) -
     is_huge = (np.abs(values) > MAX_MAGNITUDE) & (values != NO_LIMIT.get(key, np.nan))
     _refuse(table, column, is_huge, f"it must be a number below {MAX_MAGNITUDE:g}")
     return values
-
-
-def _unit_beside(table: Table, column: Column) -> str:
-    """The unit in the next column, if that is one of units."""
-    for other in table.columns:
-        if other.place == column.place + 1 and names_units(other.name, column.name):
-            units = [cell for cell in other.distinct.head(100) if stated_unit(cell)]
-            if len(set(map(stated_unit, units))) > 1:
-                raise InputError(f"{table.name}: {quoted(column.title)} is in {listed(units)}; write it in one unit")
-            return units[0] if units else ""
-    return ""
 
 
 def _default(source: FleetSource, key: Key, timezone: str) -> float | None:
@@ -111,11 +119,11 @@ def _counts(table: Table, column: Column | None, source: FleetSource) -> Ints:
     return counts.astype(np.int64)
 
 
-def _ids(table: Table, column: Column | None) -> list[str]:
+def _ids(table: Table, column: Column | None) -> pl.Series:
     if column is None or column.cells.has_nulls():
         positions = pl.int_range(1, len(table.rows) + 1, eager=True).cast(pl.String)
         if column is None:
-            return positions.to_list()
+            return positions
         ids = column.cells.fill_null(positions)
     else:
         ids = column.cells
@@ -128,7 +136,7 @@ def _ids(table: Table, column: Column | None) -> list[str]:
             f"{table.at(second)}: id {quoted(ids[second])} is repeated from row {table.rows[first]}; "
             "give each consumer an id of its own, or keep one of the rows with where"
         )
-    return ids.to_list()
+    return ids
 
 
 def _check_no_total(table: Table, found: dict[FleetKey, list[Column]], source: FleetSource) -> None:
@@ -143,9 +151,12 @@ def _check_no_total(table: Table, found: dict[FleetKey, list[Column]], source: F
         raise InputError(f"{table.at(-1)} looks like a total of the rows above; remove it, or write Total in front")
 
 
-def _check_no_remarks(table: Table) -> None:
+def _check_no_remarks(table: Table, found: dict[FleetKey, list[Column]]) -> None:
     """A heading or a remark among the rows would pass for a consumer with an id and every default."""
     first, *others = table.columns
+    if first in found.get("arrival", []) and found.keys() & {"departure", "duration"} and "energy_kwh" in found:
+        # An arrival alone is an unfinished charge, and a remark in its place is refused as no time.
+        return
     if len(others) > 1 and all(column.cells.has_nulls() for column in others):
         is_alone = np.logical_and.reduce([column.cells.is_null().to_numpy() for column in others])
         if not is_alone.all():

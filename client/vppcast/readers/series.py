@@ -1,6 +1,6 @@
 """Reads one column of a user's file as a time series."""
 
-import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +8,24 @@ import numpy as np
 from vppcast.readers.loading import load_table
 from vppcast.readers.sources import SeriesSource
 from vppcast.readers.table.cells import Kind, kind_of
-from vppcast.readers.table.names import listed, quoted
+from vppcast.readers.table.column_unit import unit_headings
+from vppcast.readers.table.names import compact, listed, quoted
 from vppcast.readers.table.numbers import read_numbers
 from vppcast.readers.table.table import Column, Table
-from vppcast.readers.table.units import Quantity, Unit, choose_unit, describe_missing_unit, names_units, stated_unit
+from vppcast.readers.table.units import Quantity, Unit, choose_unit, describe_missing_unit, stated_unit
+from vppcast.readers.time.lengths import usual_step_s
+from vppcast.readers.time.local_marks import with_local_marks
 from vppcast.readers.time.time_columns import TimeColumns, find_time
-from vppcast.readers.time.timeline import place_rows
+from vppcast.readers.time.timeline import Timeline, place_rows
 from vppcast.readers.time.zones import HOUR_S
+from vppcast.readers.values.gaps import with_stated_zeros, without_placeholders
+from vppcast.readers.values.running_totals import is_running_total, spans_of_rises, with_side_by_register
+from vppcast.readers.values.spans import Spans, logs_changes, spans_of_rows, spans_of_states
+from vppcast.readers.values.unsaid import conventions_of, with_conventions
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_MAGNITUDE
 from vppcast_core.values.base import Floats
 from vppcast_core.values.series import TimeSeries
-
-_PLACEHOLDERS = (-999, -999.9, -9999, -9999.9, -99999, -999999)
 
 
 def read_series(source: SeriesSource, quantity: Quantity, folder: Path, timezone: str) -> TimeSeries:
@@ -29,15 +34,44 @@ def read_series(source: SeriesSource, quantity: Quantity, folder: Path, timezone
     `folder` is where a relative `source.file` starts, and `timezone` is the scenario's.
     """
     table = load_table(source, folder, lambda table: _fits(table, source))
+    table = with_local_marks(table, source.timezone or timezone)
     column = table.values if source.column is None else table.column(source.column, "column")
     if not len(table.rows):
         raise InputError(f"{table.name} has no rows below its header")
     if table.overlong.sum() > max(1, 0.1 * len(table.rows)):
         raise InputError(table.describe_overlong())
+    conventions = conventions_of(table)
+    source = with_conventions(source, conventions)
     time = find_time(table, column, source.time_column)
     column = column or _only_values(table, time)
-    place = f"{table.name}, column {quoted(column.title)}"
+    values, unit_in_cells = _values(table, column, source)
+    known_units = [unit_in_cells or "", conventions.units.get(compact(column.heading), "")]
+    unit = _unit(table, column, source, quantity, known_units)
 
+    timeline = place_rows(table, time, values, source, timezone)
+    if conventions.whole_hours and usual_step_s(np.diff(timeline.moment_s)) == HOUR_S:
+        timeline = replace(timeline, moment_s=timeline.moment_s - time.stamps.time_s[timeline.places] % HOUR_S)
+    with np.errstate(over="ignore", invalid="ignore"):
+        spans = _spans(table, column, time, timeline, values, unit, source)
+        values = spans.values * unit.factor + unit.offset
+        if unit.dimension == "energy":
+            values /= (spans.end_s - spans.start_s) / HOUR_S
+        values *= source.scale
+    is_huge = np.abs(values) > MAX_MAGNITUDE
+    if is_huge.sum() > 0.1 * len(values):
+        row = table.at(spans.places[np.argmax(is_huge)])
+        raise InputError(f"{row}: {quoted(column.title)} comes to more than {MAX_MAGNITUDE:g}; check unit and scale")
+    return TimeSeries(
+        start_s=spans.start_s.astype(np.int64),
+        end_s=spans.end_s.astype(np.int64),
+        values=np.where(is_huge, np.nan, values),
+        source=table.of(column),
+        rows=table.rows[spans.places],
+    )
+
+
+def _values(table: Table, column: Column, source: SeriesSource) -> tuple[Floats, str | None]:
+    """The column's numbers with NaN for a gap, and the unit that its cells carry."""
     numbers = read_numbers(table, column, source.decimal)
     values = np.where(np.isfinite(numbers.values) & ~table.overlong, numbers.values, np.nan)
     if numbers.unreadable.sum() > np.isfinite(values).sum():
@@ -46,29 +80,41 @@ def read_series(source: SeriesSource, quantity: Quantity, folder: Path, timezone
             f"{table.at(first)}: {quoted(column.title)} is {quoted(column.cells[first])}, which is not a number; "
             "check column and decimal"
         )
-    values = _without_placeholders(values)
-    unit = choose_unit(source.unit, _headings(table, column, numbers.unit), quantity, place, "unit")
-    if unit is None and quantity in ("power", "price"):
-        raise InputError(describe_missing_unit(quantity, place))
-    unit = unit or Unit(quantity)
+    return with_stated_zeros(table, column, without_placeholders(values)), numbers.unit
 
-    timeline = place_rows(table, time, np.isfinite(values), source, timezone)
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = values[timeline.places] * unit.factor + unit.offset
-        if unit.dimension == "energy":
-            values /= (timeline.end_s - timeline.start_s) / HOUR_S
-        values *= source.scale
-    is_huge = np.abs(values) > MAX_MAGNITUDE
-    if is_huge.sum() > 0.1 * len(values):
-        row = table.at(timeline.places[np.argmax(is_huge)])
-        raise InputError(f"{row}: {quoted(column.title)} comes to more than {MAX_MAGNITUDE:g}; check unit and scale")
-    return TimeSeries(
-        start_s=timeline.start_s.astype(np.int64),
-        end_s=timeline.end_s.astype(np.int64),
-        values=np.where(is_huge, np.nan, values),
-        source=place,
-        rows=table.rows[timeline.places],
-    )
+
+def _unit(table: Table, column: Column, source: SeriesSource, quantity: Quantity, known: list[str]) -> Unit:
+    """`known` are units from the cells and from the publisher, which spare a search of the table."""
+    is_settled = source.unit is not None or any(map(stated_unit, known))
+    headings = known if is_settled else [*known, *unit_headings(table, column, quantity, "unit")]
+    unit = choose_unit(source.unit, headings, quantity, table.of(column), "unit")
+    if unit is None and quantity in ("power", "price"):
+        raise InputError(describe_missing_unit(quantity, table.of(column)))
+    return unit or Unit(quantity)
+
+
+def _spans(
+    table: Table,
+    column: Column,
+    time: TimeColumns,
+    timeline: Timeline,
+    values: Floats,
+    unit: Unit,
+    source: SeriesSource,
+) -> Spans:
+    """Values are a meter's running totals, states that hold until they change, or each for its own row."""
+    is_energy = unit.dimension == "energy"
+    if source.running_total and not is_energy:
+        raise InputError(f"{table.of(column)}: running_total needs an energy; set unit, as in kWh or Wh")
+    may_add_up = source.running_total is None and is_energy
+    if source.running_total or (may_add_up and is_running_total(table, column, time, timeline, values)):
+        return spans_of_rises(table, time, timeline, values, source)
+    if is_energy or unit.dimension == "power":
+        timeline = with_side_by_register(table, column, timeline, values, source.decimal)
+    may_log_changes = source.hold is None and source.row_minutes is None and not is_energy
+    if source.hold or (may_log_changes and logs_changes(table, column.title, timeline, values)):
+        return spans_of_states(table, timeline, values, source)
+    return spans_of_rows(table, time, timeline, values, source)
 
 
 def _fits(table: Table, source: SeriesSource) -> bool:
@@ -90,26 +136,3 @@ def _only_values(table: Table, time: TimeColumns) -> Column:
         choice = listed((column.title for column in numeric or table.columns), 20)
         raise InputError(f"{table.name} has {len(numeric)} columns of numbers; set column to one of {choice}")
     return numeric[0]
-
-
-def _without_placeholders(values: Floats) -> Floats:
-    """Loggers write -999 for a missing value. It is taken as one where no real value comes near it."""
-    is_placeholder = np.isin(values, _PLACEHOLDERS)
-    if is_placeholder.any() and not (values[~is_placeholder] < values[is_placeholder].max() / 2).any():
-        return np.where(is_placeholder, np.nan, values)
-    return values
-
-
-def _headings(table: Table, column: Column, in_cells: str | None) -> list[str]:
-    """The places that may state a column's unit, from the nearest to the farthest."""
-    headings = [in_cells or "", column.name, *column.labels]
-    for other in table.columns:
-        if names_units(other.name, column.name):
-            units = other.cells.drop_nulls().unique()
-            headings += units.to_list() if len(units) == 1 else []
-    if column.name:
-        headings += re.findall(rf"(?<!\w){re.escape(column.name)} in ([^\s,;]+)", table.notes)
-    noted = list(filter(stated_unit, re.findall(r"(?i)\b(?:in|unit[es]?:|einheit:) ([^\s,;]+)", table.notes)))
-    if len(set(map(stated_unit, noted))) == 1 and not any(stated_unit(other.heading) for other in table.columns):
-        headings += noted
-    return headings

@@ -1,9 +1,10 @@
 """How a scenario points at a file, and the keys that settle what the file leaves open."""
 
+from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, create_model, field_validator
 
 from vppcast_core.messages.consumer_keys import KEYS, STAMP_KEYS, Key, NumberKey
 from vppcast_core.values.base import Model, Number
@@ -11,7 +12,7 @@ from vppcast_core.values.clock import ZoneName
 from vppcast_core.values.timestamps import Stamp
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
-FleetKey = Literal["id", "count", Key]
+FleetKey = Literal["id", "count", "duration", Key]
 
 
 def _as_text(value: Any) -> Any:
@@ -69,6 +70,8 @@ class SeriesSource(TableSource):
     time_column: Texts | None = Field(None, description="The column, or the columns that together hold the time.")
     stamps: Literal["start", "end"] | None = Field(None, description="Which end of its row a stamp marks.")
     row_minutes: Annotated[float, Field(strict=True, ge=1 / 60, le=366 * 24 * 60)] | None = None
+    running_total: StrictBool | None = Field(None, description="Whether the values are a meter's readings of energy.")
+    hold: StrictBool | None = Field(None, description="Whether each row lasts until the next, however late that is.")
 
 
 _DEFAULT_FIELDS: dict[str, Any] = {
@@ -81,6 +84,14 @@ class FleetDefaults(create_model("_DefaultFields", __base__=Model, **_DEFAULT_FI
     """Values for the keys that a file lacks, and for its empty cells."""
 
 
+@dataclass(frozen=True)
+class Horizon:
+    """The time that a scenario plans, in seconds since 1970. It tells which of a log's faulty rows matter."""
+
+    start_s: float
+    end_s: float
+
+
 class FleetSource(TableSource):
     """Consumers, one a row."""
 
@@ -88,7 +99,12 @@ class FleetSource(TableSource):
         None, description="The file's name for each key. A time may take two columns, its date and its time of day."
     )
     defaults: FleetDefaults = Field(default_factory=FleetDefaults)
-    units: dict[NumberKey, Text] = Field({}, description="For a column that is not in its key's own unit.")
+    units: dict[Literal[NumberKey, "duration"], Text] = Field(
+        {}, description="For a column that is not in its key's own unit."
+    )
+    unfinished: Literal["skip", "keep"] | None = Field(
+        None, description="What to do with every row that lacks an end or its energy, or ends before it starts."
+    )
 
     @field_validator("columns")
     @classmethod

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
 from difflib import get_close_matches
+from functools import cache
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -16,11 +17,17 @@ from vppcast_core.values.base import Floats, Model
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 
+@cache
+def _zone_names() -> list[str]:
+    """Listing the zones opens every file of the database."""
+    return sorted(available_timezones())
+
+
 def _known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        (nearest,) = get_close_matches(name.title(), available_timezones(), n=1) or ["Europe/Berlin"]
+        (nearest,) = get_close_matches(name.title(), _zone_names(), n=1) or ["Europe/Berlin"]
         raise ValueError(f"{name!r} is not a time zone; use an IANA name such as {nearest}") from None
     return name
 

@@ -89,7 +89,8 @@ class TimeSeries(Model):
         if self.start_s[0] < gap_s < self.end_s[-1]:
             before = np.searchsorted(self.start_s, gap_s) - 1
             row = "" if self.rows is None else f", next to row {self.rows[before]}"
-            return f"{lack}{row}; add the missing rows, or plan another time"
+            hold = "" if self.rows is None else ", or set hold: true if each row lasts until the next"
+            return f"{lack}{row}; add the missing rows, or plan another time{hold}"
         first, last = local_time(self.start_s[0], timezone), local_time(self.end_s[-1], timezone)
         return f"{lack}; it covers {first} to {last}, so plan within that or use another file"
 

@@ -22,7 +22,7 @@ SERIES = [
     "date,kWh\n45446,1\n45447,2\n",
 ]
 FLEETS = [
-    "id,arrival,departure,energy_kwh,count\n01,2026-10-25 02:30,2026-10-25 07:00,3.5,1\n02,2026-06-15 08:05,,12,2\n",
+    "id,arrival,departure,energy_kwh,count\n01,2026-10-25 02:30,2026-10-25 07:00,3.5,1\n02,2026-10-25 08:05,,12,2\n",
     'Cars\nID;Arrival;Max kW\n"a;b";15/06/2026 17:30;3,7\nc;16/06/2026 18:00;11\nTotal;;14,7\n',
 ]
 SCRAPS = [*'\n\r\t ,;|"#-+:./0129T', "", "\x00", "é", "٣", "²", "1e999", "nan", "9999", "24:00", "Z", "PM", "\n\n"]

@@ -17,14 +17,16 @@ MISSING = (
     *("na", "n/a", "n.a.", "n/e", "n/d", "nd", "nan", "nat", "null", "none", "nil", "missing", "k.a.", "n.v."),
     *("#n/a", "#na", "#nv", "<na>"),
 )
-_NUMBER = re.compile(r"[-+−–(]?[€$£]? ?[.,]?\d[\d.,'’\s]*(e[-+]?\d+)?[-)]?\s?([%€$£]|[kmg]?wh?|eur)?", re.I)
+_NUMBER = re.compile(
+    r"[-+−–(]?(([€$£¥₹] ?){1,2}-?| )?[.,]?\d[\d.,'’\s]*(e[-+]?\d+)?[-)]?\s?([%€$£]|[kmg]?wh?|eur)?", re.I
+)
 _WORD = r"[^\W\d_]{2,10}\.?"
 _TIME = re.compile(
     rf"""(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so|ma|wo|vr|za|zo|lu|me|je|ve)[^\W\d_]{{0,8}}\.?,?\s)?
     (?: \d{{1,4}}([-./])\s?\d{{1,2}}\1\s?\d{{1,4}}(?![\d.,']*[.,]\d|\d)
       | \d{{1,4}}(?:st|nd|rd|th)?[-./\s]*(?:de\s)?{_WORD}[-./,\s]*(?:de\s)?(?:\d{{4}}|\d\d)(?![^\sT,:])
       | {_WORD}[-\s]\d{{1,2}}(?:st|nd|rd|th)?[-,\s]+\d
-      | \d{{4}}年 | \d{{8}}[T:_\s-]\d\d | \d{{1,2}}[ab]?[:h]\d\d | \d{{1,2}}\s?[ap]m$ | \d\d?\s?[-–]\s?\d\d?$ )""",
+      | \d{{4}}年 | \d{{8}}[T:_\s-]\d\d | \d{{1,2}}[ab]?[:hu]\d\d | \d{{1,2}}\s?[ap]m$ | \d\d?\s?[-–]\s?\d\d?$ )""",
     re.I | re.X,
 )
 _MOMENT_IN_DIGITS = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}|[12]\d{9}(\d{3})?(\.0+)?", re.A)

@@ -10,6 +10,7 @@ from vppcast.readers.table.cells import Grid, is_value
 from vppcast.readers.table.header import Row, find_header, footer_length
 from vppcast.readers.table.ragged import shifted_rows
 from vppcast.readers.table.table import Column, Mask, Table
+from vppcast.readers.table.units import is_unit_label
 
 _HEAD_ROWS = 300
 _FOOT_ROWS = 40
@@ -57,7 +58,9 @@ def _notes(rows: list[Row]) -> str:
     """The text above the header. A small table of facts there is also spelled out, as name: value."""
     lines = [" ".join(filter(None, row)) for row in rows]
     for names, values in pairwise(rows):
-        lines += [f"{name}: {value}" for name, value in zip(names, values, strict=True) if name and value]
+        # A row such as "Unit, MW" is a fact in itself, and names nothing below it.
+        if not any(is_unit_label(name) for name in names if name):
+            lines += [f"{name}: {value}" for name, value in zip(names, values, strict=True) if name and value]
     return "\n".join(lines)
 
 

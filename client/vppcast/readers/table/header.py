@@ -11,6 +11,11 @@ from vppcast.readers.table.units import is_unit_label
 Row = Sequence[str | None]
 
 _FAMILIAR = re.compile(r"time|date|datum|zeit|[km]w|^id$", re.I)
+# What else stands in a row of units: those of other measurements, and the spelling of the stamps.
+_OTHER_UNIT = re.compile(
+    r"Hz|[km]?[VA]|[kM]?(VA|var|VAr)h?|°[CF]?|deg ?[CF]?|m/s|hPa|(?i:[dmyjt]{2,4}[-./][-./: dmyjths]+)"
+)
+_MOST_LABELS = 4
 _TOTAL = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|gesamtsumme|totaal|totale|somme|average|mean|mittelwert)"
     r"\s*(:.*|\(.*|\d+ \w+)?",
@@ -87,12 +92,22 @@ def find_header(rows: list[Row], numbers: list[int], stated: int | None) -> Head
         is_text = Kind.TEXT in shape.kinds[row] and not any(map(is_value, cells))
         return bool(shape.typed) and is_text and (row < names or not names_something)
 
-    first, body = names, names + 1
+    first, body = names, _past_units(rows, names + 1)
     while body < len(rows) and is_label(body):
         body += 1
     while first and numbers[first - 1] == numbers[first] - 1 and is_label(first - 1) and _is_wide(rows[first - 1]):
         first -= 1
     return Header(names, [*range(names + 1, body), *range(names - 1, first - 1, -1)], body)
+
+
+def _past_units(rows: list[Row], first: int) -> int:
+    """A row of units closes the header, whatever text stands between the names and it."""
+    for row in range(first, min(first + _MOST_LABELS, len(rows))):
+        if any(map(is_value, rows[row])):
+            break
+        if _is_units(rows[row]):
+            return row + 1
+    return first
 
 
 def _merit(row: Row, shape: _Shape) -> tuple[bool, int, int]:
@@ -107,7 +122,8 @@ def _is_units(row: Row) -> bool:
     if any(map(is_value, cells)):
         return False
     units = sum(is_unit_label(cell or "") for cell in cells)
-    return 2 * units > len(cells) or (units > 0 and (row[0] or "").lower() in ("unit", "units", "einheit"))
+    others = sum(bool(_OTHER_UNIT.fullmatch(cell or "")) for cell in cells)
+    return units > 0 and (2 * (units + others) > len(cells) or (row[0] or "").lower() in ("unit", "units", "einheit"))
 
 
 def _is_wide(row: Row) -> bool:

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+_BRACKETS = str.maketrans("【〔〈《{】〕〉》}", "[[[[[]]]]]")
+
 
 def plain(text: str) -> str:
     """Lower case, without accents."""
@@ -16,8 +18,13 @@ def compact(name: str) -> str:
     return re.sub(r"[\W_]", "", plain(name))
 
 
+def with_plain_brackets(name: str) -> str:
+    """East Asian headers have full-width brackets and letters."""
+    return unicodedata.normalize("NFKC", name).translate(_BRACKETS)
+
+
 def without_brackets(name: str) -> str:
-    return re.sub(r"\[[^\]]*\]|\([^)]*\)", "", name)
+    return re.sub(r"\[[^\]]*\]|\([^)]*\)", "", with_plain_brackets(name))
 
 
 def words(name: str) -> list[str]:

@@ -79,7 +79,7 @@ def _tidy(cells: pl.Series) -> tuple[pl.Series, str | None]:
         cells = cells.str.strip_suffix(unit)
     else:
         unit = None
-    cells = cells.str.replace(r"^'", "").str.replace(r"^([-−(]?)[€$£]\s*", "$1").str.strip_chars()
+    cells = cells.str.replace(r"^'", "").str.replace(r"^([-−(]?)(?:[€$£¥₹]\s*)+", "$1").str.strip_chars()
     cells = cells.str.replace("^[−–]", "-").str.replace(r"^\(([0-9].*)\)$|^([0-9].*)-$", "-$1$2")
     is_grouped = cells.str.contains(r"^[-+]?[0-9]{1,3}(?:[\s'’][0-9]{3})+(?:[.,][0-9]*)?$").fill_null(False)
     return cells.str.replace_all(r"[\s'’]", "").zip_with(is_grouped, cells).str.replace("∞", "inf"), unit

@@ -82,6 +82,9 @@ class Table:
     def at(self, place: int | np.integer) -> str:
         return f"{self.name}, row {self.rows[place]}"
 
+    def of(self, column: Column) -> str:
+        return f"{self.name}, column {quoted(column.title)}"
+
     def matching(self, name: str) -> list[Column]:
         forms: list[Callable[[Column], list[str]]] = [
             lambda column: [column.title],
@@ -94,7 +97,7 @@ class Table:
                 wanted = spell(name)
                 if wanted and (found := [column for column in self.columns if wanted in map(spell, form(column))]):
                     return found
-        return [column for column in self.columns if not column.name and name == str(column.place + 1)]
+        return [column for column in self.columns if name == str(column.place + 1)]
 
     def column(self, name: str, key: str) -> Column:
         found = self.matching(name)
@@ -103,8 +106,9 @@ class Table:
             raise InputError(f"{self.name} has no column {quoted(name)}; set {key} to one of the nearest: {known}")
         if any(not column.cells.equals(found[0].cells) for column in found[1:]):
             headings = [column.heading for column in found]
-            remedy = f"set {key} to one of {listed(headings)}" if len(set(headings)) > 1 else "rename one of them"
-            raise InputError(f"{self.name} has {len(found)} columns called {quoted(name)}; {remedy}")
+            positions = " or ".join(str(column.place + 1) for column in found[:8])
+            choice = f"one of {listed(headings)}" if len(set(headings)) == len(found) else f"a position, {positions}"
+            raise InputError(f"{self.name} has {len(found)} columns called {quoted(name)}; set {key} to {choice}")
         return found[0]
 
     def keep(self, kept: Mask) -> "Table":

@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from vppcast.readers.table.names import compact, plain, quoted
+from vppcast.readers.table import money
+from vppcast.readers.table.names import compact, plain, quoted, with_plain_brackets
 from vppcast.readers.table.temperatures import to_celsius
 from vppcast_core.errors import InputError
 
@@ -14,13 +15,13 @@ Dimension = Literal[Quantity, "energy", "other"]
 
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
 _SPELLED = {"kilo": "k", "mega": "m", "giga": "g", "watts": "w", "watt": "w", "hours": "h", "hour": "h"}
-_CENTS = {"ct", "cts", "c", "cent", "cents", "¢", "p", "pence", "ore", "øre", "rp", "gr", "snt"}
-_CENTS |= {"eurct", "eurcent", "eurocent", "eurocents", "ceur", "usc", "gbx", "centimes", "centimos", "rappen"}
-_MONEY = {"€", "$", "£", "¥", "eur", "euro", "euros", "usd", "gbp", "chf", "dkk", "nok", "sek", "pln", "czk", "huf"}
-_MONEY |= {"aud", "cad", "nzd", "ron", "kr", "price", "prices", "preis", "prix", "prijs", "cost", "tariff"}
+_MONEY = money.CURRENCIES | money.PRICE_WORDS
+# These are cents and pence only right before the stroke, as in c/kWh.
+_CENT_LETTERS = {"c", "p"}
+# Energy per one of these is no longer a row's energy.
+_PER_SOMETHING_ELSE = {"m2", "kwp", "kw", "a", "yr", "year", "km", "100km"}
 _WATTS = re.compile(r"([kmgt]?)w(h?)(2?)(?:el?|ac|dc|(?<=h)rs?)?")
 _UNIT_WORDS = ("unit", "units", "uom", "einheit", "unite", "eenheid", "unitofmeasure")
-_MULTIPLE = re.compile(r"thousands?|millions?|tsd|mio|x10+|[ktm](eur|usd|gbp)")
 _EXAMPLES: dict[Dimension, str] = {
     "power": "kW, MW or MWh",
     "energy": "kWh or Wh",
@@ -37,21 +38,35 @@ _CALLED: dict[Dimension, str] = {"energy": "an energy", "other": "another quanti
 
 @dataclass(frozen=True)
 class Unit:
+    """What a unit measures, and the factor that turns it into the product's own."""
+
     dimension: Dimension
     factor: float = 1.0
     offset: float = 0.0
 
 
+@dataclass(frozen=True)
+class _Watts:
+    """A word such as kW, MWh or kW2, and its place among the words of a text."""
+
+    place: int
+    kilo: float
+    is_energy: bool
+    is_squared: bool
+
+
 def _tokens(text: str) -> list[str]:
-    text = re.sub(r"(?<=[a-z]{2})(?=[kKMG]Wh?(?![a-z]))|(?<=EUR|USD|GBP)(?=[kKM]W)", " ", text)
-    text = re.sub(r"(?<=[a-z]{2})(?<![kmg])(?=Wh?(?![A-Za-z]))|(?<=Wh)(?=[A-Z][a-z])", " ", text)
-    text = re.sub(r"Per(?= ?[kKMG]W)", " per ", text).replace("GBp", "pence")
+    text = re.sub(r"(?<=[a-z]{2})(?=[kKMG][Ww]h?(?![a-z]))|(?<=EUR|USD|GBP)(?=[kKM]W)", " ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?<![kmg])(?=Wh?(?![A-Za-z]))|(?<=[Ww]h)(?=[A-Z][a-z])", " ", text)
+    text = money.with_signs_spelled(re.sub(r"Per(?= ?[kKMG][Ww])", " per ", text))
     text = re.sub(r"(kilo|mega|giga)?(watts?)[- ]?(hours?)?", _abbreviate, plain(text))
     text = re.sub(r"\b(incl?|inkl|excl?|exkl|ex)\.? (vat|mwst|btw|tax)\b\.?", "", text)
     # A size in a name, as in "3 MW turbine", is not the column's unit.
-    text = re.sub(r"(?<![\w.])\d+(?:[.,]\d+)? ?[kmg]wh?\b(?!/)", " ", text) if re.match(r".*\d ?[kmg]w", text) else text
+    text = re.sub(r"(?<![\w.])\d+(?:[.,]\d+)? ?[kmg]wh?\b(?!/)", " ", text)
     text = re.sub(r"(?<=w)\s*(\^|\*\*)\s*2", "2", re.sub(r"(?<=w)[·*.]h\b", "h", text))
-    return ["/" if token in ("per", "pro", "par") else token for token in re.findall(r"[^\W_]+|[/%€$£¥¢]", text)]
+    # A tenth or a power of ten in front of a unit is a multiple like any other.
+    text = re.sub(r"(?<![\w.,])(0[.,]0*1|10 ?\^ ?-?\d|1e-?\d)(?![\d.,])", " tenth ", text)
+    return ["/" if token in ("per", "pro", "par") else token for token in re.findall(r"[^\W_]+|[/%€$£¥₹¢]", text)]
 
 
 def _abbreviate(match: re.Match[str]) -> str:
@@ -60,46 +75,73 @@ def _abbreviate(match: re.Match[str]) -> str:
 
 def _parse(text: str) -> Unit | None:
     tokens = _tokens(text)
-    found = {place: match for place, token in enumerate(tokens) if (match := _WATTS.fullmatch(token))}
-    # A lone W or We in a name is as likely to mean west or a weekday.
-    if len(tokens) > 1:
-        for place in [place for place, match in found.items() if not match[1] and not match[2]]:
-            if tokens[place - 1] not in ("in", "power", "p", "/") and tokens[place + 1 : place + 2] != ["/"]:
-                del found[place]
-    if not found:
+    if not (watts := _find_watts(tokens)):
         return Unit("ratio", 0.01) if "%" in tokens or "percent" in tokens else None
-    first = min(found)
-    before, after = tokens[:first], tokens[first + 1 :]
+    before, after = tokens[: watts[0].place], tokens[watts[0].place + 1 :]
+    nearest = [token for token in before if token not in {"/", *money.CURRENCIES} and not money.fraction(token)][-1:]
     # A multiple is left to `unit` and `scale`. So is price_p_kwh, which may be in pence or only per kWh.
-    if any(map(_MULTIPLE.fullmatch, before[-2:])) or (before[-1:] == ["p"] and _MONEY & set(before)):
+    if any(map(money.is_multiple, before[-2:] + nearest)) or (before[-1:] == ["p"] and _MONEY & {*before}):
         return None
-    prefix, hours, squared = found[first].groups()
-    kilo = _KILO[prefix]
-    in_cents = bool(_CENTS & set(before[-3:])) and (before[-1] == "/" or before[-1] in _CENTS - {"p", "c"})
-    if in_cents or before[-1:] == ["/"] or (hours and _MONEY & set(before)):
-        is_cent = in_cents and bool(_CENTS & set([token for token in before if token not in _MONEY | {"/"}][-1:]))
-        is_cent |= bool(_CENTS & set(after[-1:]) - {"p", "c", "gr"}) and after[-2:-1] != ["/"]
-        money = 0.01 if is_cent else 1.0
-        others = [match for place, match in found.items() if place != first]
-        if hours and len(others) == 1 and not others[0][2]:
-            return Unit("slope", money / kilo / _KILO[others[0][1]])
-        if squared and after[:1] == ["h"]:
-            return Unit("slope", money / kilo**2)
-        return Unit("price", money / kilo) if hours and not squared and not others else Unit("other")
+    is_per = before[-1:] == ["/"] or any(map(money.fraction, before[-1:]))
+    if is_per or (watts[0].is_energy and _MONEY & {*before}):
+        return _price(watts, _money_factor(before, after), after)
+    return _amount(watts, after)
+
+
+def _find_watts(tokens: list[str]) -> list[_Watts]:
+    found = []
+    for place, token in enumerate(tokens):
+        if match := _WATTS.fullmatch(token):
+            prefix, hours, squared = match.groups()
+            # A lone W or We in a name is as likely to mean west or a weekday.
+            is_announced = tokens[place - 1] in ("in", "power", "p", "/") or tokens[place + 1 : place + 2] == ["/"]
+            if prefix or hours or is_announced or len(tokens) == 1:
+                found.append(_Watts(place, _KILO[prefix], bool(hours), bool(squared)))
+    return found
+
+
+def _money_factor(before: list[str], after: list[str]) -> float:
+    """The share of a whole currency, named before the stroke (ct/kWh) or at the end (per kWh in cents)."""
+    if before[-1] == "/" and _CENT_LETTERS & {*before[-2:-1]}:
+        return 0.01
+    named = [token for token in before[-4:] if token not in _MONEY | {"/", "de", "d", "of"}][-1:]
+    # GR, before EUR or at the end, is Greece.
+    if named == ["gr"] and before[-2:] != ["gr", "/"]:
+        named = []
+    if after[-2:-1] != ["/"] and after[-1:] != ["gr"]:
+        named += after[-1:]
+    return next(filter(None, map(money.fraction, named)), 1.0)
+
+
+def _price(watts: list[_Watts], money_factor: float, after: list[str]) -> Unit:
+    first, *others = watts
+    if first.is_energy and len(others) == 1 and not others[0].is_energy:
+        return Unit("slope", money_factor / first.kilo / others[0].kilo)
+    if first.is_squared and after[:1] == ["h"]:
+        return Unit("slope", money_factor / first.kilo**2)
+    if first.is_energy and not first.is_squared and not others:
+        return Unit("price", money_factor / first.kilo)
+    return Unit("other")
+
+
+def _amount(watts: list[_Watts], after: list[str]) -> Unit | None:
+    """A power, an energy or a variance."""
+    first = watts[0]
     if after[:1] == ["/"]:
-        if after[1:] == ["h"] and hours:
-            return Unit("power", kilo)
-        if not hours or after[1:2] in (["m2"], ["kwp"], ["kw"], ["a"], ["yr"], ["year"], ["km"], ["100km"]):
+        if after[1:] == ["h"] and first.is_energy:
+            return Unit("power", first.kilo)
+        if not first.is_energy or _PER_SOMETHING_ELSE & {*after[1:2]}:
             return Unit("other")
-    if len({match[0] for match in found.values()}) > 1:
+    if len({(word.kilo, word.is_energy, word.is_squared) for word in watts}) > 1:
         return None
-    if squared:
-        return Unit("other") if hours else Unit("variance", kilo**2)
-    return Unit("energy" if hours else "power", kilo)
+    if first.is_squared:
+        return Unit("other") if first.is_energy else Unit("variance", first.kilo**2)
+    return Unit("energy" if first.is_energy else "power", first.kilo)
 
 
 def stated_unit(heading: str) -> Unit | None:
     """The unit in a header. One in brackets outranks the rest."""
+    heading = with_plain_brackets(heading)
     bracketed = {unit for part in re.findall(r"[\[(]([^\[\]()]*)[\])]", heading) if (unit := _parse(part))}
     if len(bracketed) == 1 and not re.search(r"/\s*\(", heading):
         unit = bracketed.pop()
@@ -110,15 +152,21 @@ def stated_unit(heading: str) -> Unit | None:
 
 def is_unit_label(cell: str) -> bool:
     """Whether a header cell holds a unit and no name."""
-    if re.fullmatch(r"[\[(].*[\])]", cell):
+    if re.fullmatch(r"[\[(].*[\])]", with_plain_brackets(cell)):
         return True
-    is_symbol = [token in _MONEY | _CENTS | {"/", "%", "h"} or _WATTS.fullmatch(token) for token in _tokens(cell)]
+    symbols = _MONEY | _CENT_LETTERS | {"/", "%", "h"}
+    is_symbol = [token in symbols or money.fraction(token) or _WATTS.fullmatch(token) for token in _tokens(cell)]
     return all(is_symbol) and "_" not in cell and "price" not in cell.lower() and _parse(cell) is not None
 
 
 def names_units(name: str, column: str) -> bool:
     """Whether a column called `name` holds the units of `column`, as Unit or value-units do for value."""
     return any(compact(name) in (word, compact(column) + word) for word in _UNIT_WORDS)
+
+
+def serves_as(unit: Unit, wanted: Dimension) -> bool:
+    """An energy for each row gives a power."""
+    return unit.dimension == wanted or (unit.dimension, wanted) == ("energy", "power")
 
 
 def choose_unit(given: str | None, headings: list[str], wanted: Dimension, place: str, key: str) -> Unit | None:
@@ -143,7 +191,7 @@ def choose_unit(given: str | None, headings: list[str], wanted: Dimension, place
     elif wanted == "ratio" and unit.dimension != "ratio":
         # A load in MW serves as a ratio once `scale` divides it by its peak.
         return None
-    if unit.dimension != wanted and (unit.dimension, wanted) != ("energy", "power"):
+    if not serves_as(unit, wanted):
         found, needed = (_CALLED.get(dimension, f"a {dimension}") for dimension in (unit.dimension, wanted))
         raise InputError(
             f"{place}: {'its header' if given is None else key} gives the unit of {found}, but {needed} is needed; "
@@ -169,4 +217,4 @@ def _any_unit(given: str | None, headings: list[str], place: str, key: str) -> U
 
 
 def describe_missing_unit(wanted: Dimension, place: str) -> str:
-    return f"{place} states no unit; set unit, as in {_EXAMPLES[wanted]}"
+    return f"{place} states no unit; set unit, as in {_EXAMPLES[wanted]}, and scale for a multiple of it"

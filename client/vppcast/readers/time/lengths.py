@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from vppcast.readers.sources import SeriesSource
 from vppcast.readers.table.table import Mask, Table
 from vppcast_core.errors import InputError
-from vppcast_core.values.base import Floats, Ints
+from vppcast_core.values.base import Floats
 
 # This many equal steps in a row are a resolution of their own. Fewer may be rows that are missing.
 _RUN = 8
@@ -21,32 +20,22 @@ def usual_step_s(steps_s: Floats) -> float:
 
 
 def row_lengths_s(
-    table: Table,
-    places: Ints,
-    moment_s: Floats,
-    has_value: Mask,
-    stated_s: Floats | None,
-    marks_end: bool,
-    source: SeriesSource,
-) -> tuple[Ints, Floats]:
-    """The rows that remain, and their lengths. `moment_s` is sorted, and `stated_s` is what the file says."""
-    if marks_end:
-        # Seen backwards in time, an end is a start.
-        places, lengths_s = row_lengths_s(table, places[::-1], -moment_s[::-1], has_value, None, False, source)
-        return places[::-1], lengths_s[::-1]
-    if source.row_minutes is not None:
-        length_s = round(source.row_minutes * 60)
-        covered_until_s = np.maximum.accumulate(np.where(has_value[places], moment_s + length_s, -np.inf))
-        kept = has_value[places] | (moment_s >= covered_until_s)
-        places, moment_s = places[kept], moment_s[kept]
-        lengths_s = np.full(len(places), float(length_s))
+    table: Table, start_s: Floats, has_value: Mask, stated_s: Floats | None, row_minutes: float | None
+) -> tuple[Mask, Floats]:
+    """Which rows remain, and the lengths of those. `start_s` is sorted, and `stated_s` is what the file says."""
+    kept = np.ones(len(start_s), dtype=bool)
+    if row_minutes is not None:
+        length_s = round(row_minutes * 60)
+        covered_until_s = np.maximum.accumulate(np.where(has_value, start_s + length_s, -np.inf))
+        kept = has_value | (start_s >= covered_until_s)
+        lengths_s = np.full(kept.sum(), float(length_s))
     else:
-        lengths_s = _from_steps(np.diff(moment_s))
+        lengths_s = _from_steps(np.diff(start_s))
         if stated_s is not None:
             lengths_s = np.where(np.isnan(stated_s), lengths_s, stated_s)
     if np.isnan(lengths_s).any():
         raise InputError(f"{table.name} has a single time, which does not tell how long its row is; set row_minutes")
-    return places, np.minimum(lengths_s, np.append(np.diff(moment_s), _LONGEST_S))
+    return kept, np.minimum(lengths_s, np.append(np.diff(start_s[kept]), _LONGEST_S))
 
 
 def _from_steps(steps_s: Floats) -> Floats:

@@ -9,6 +9,7 @@ import polars as pl
 from vppcast.readers.sources import DateOrder, SeriesSource
 from vppcast.readers.table.names import quoted
 from vppcast.readers.table.table import Column, Table
+from vppcast.readers.time.lengths import usual_step_s
 from vppcast.readers.time.stamps import Stamps
 from vppcast.readers.time.time_columns import COUNT, TimeColumns
 from vppcast.readers.time.zones import DAY_S, HOUR_S, moments
@@ -43,6 +44,8 @@ def read_counters(
         from_one = "minute" not in counts or bool((counts["minute"][hours >= 24] > 0).any())
     elif source.stamps or "minute" in counts:
         from_one = False
+    elif len(np.unique(hours[np.isfinite(hours)])) == 23 and _are_short_days(midnight_s, zone):
+        from_one = True
     else:
         raise InputError(
             f"{table.name}: {quoted(time.counters['hour'].title)} has neither an hour 0 nor an hour 24; "
@@ -72,6 +75,11 @@ def _counts(column: Column) -> Floats:
 def _starts_at_zero(counts: Floats, midnight_s: Floats) -> bool:
     """One damaged cell must not shift a whole file, so zeros have to be about as common as ones."""
     return bool(0 < 2 * (counts == 0).sum() >= (counts[np.isfinite(midnight_s)] == 1).sum())
+
+
+def _are_short_days(midnight_s: Floats, zone: tzinfo) -> bool:
+    days_s = np.unique(midnight_s[np.isfinite(midnight_s)])
+    return bool((moments(days_s + DAY_S, zone)[0] - moments(days_s, zone)[0] < DAY_S).all())
 
 
 def _period_s(table: Table, column: Column, periods: Floats, midnight_s: Floats, source: SeriesSource) -> float:
@@ -110,6 +118,24 @@ def _place(dates: Stamps, midnight_s: Floats, time_s: Floats, zone: tzinfo, by_t
         else:
             is_whole = times_s.max() >= DAY_S - HOUR_S
             counts_on = extra.any() or not (by_the_clock or is_whole or len(np.unique(times_s)) < len(rows))
+        if not counts_on and (in_turn_s := _in_turn_s(day_s, times_s, day_length_s, zone)) is not None:
+            time_s[rows], counts_on = in_turn_s, True
         if counts_on:
             offset_s[rows] = day_s - start_s[rows]
     return Stamps(dates.days, time_s, offset_s)
+
+
+def _in_turn_s(day_s: float, times_s: Floats, day_length_s: float, zone: tzinfo) -> Floats | None:
+    """The time since midnight of rows that just fill their day, and stray from the clock only at its change.
+
+    The hour that ends at the change is named by the old clock in some files and by the new in others: 1, 2, 4 or
+    1, 3, 4 in spring, and 1, 2, 2 or 1, 1, 2 in autumn.
+    """
+    step_s = usual_step_s(np.diff(np.sort(times_s)))
+    if len(times_s) * step_s != day_length_s:
+        return None
+    direction = 1 if times_s[0] < times_s[-1] else -1
+    in_turn_s: Floats = (step_s * np.arange(len(times_s)))[::direction]
+    by_clock_s = moments(day_s + times_s, zone)[1 if day_length_s > DAY_S else 0] - moments(np.array([day_s]), zone)[0]
+    strays_s = step_s * (by_clock_s != in_turn_s).sum()
+    return in_turn_s if strays_s <= HOUR_S and np.abs(by_clock_s - in_turn_s).max() <= HOUR_S else None

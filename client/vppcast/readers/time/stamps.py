@@ -19,6 +19,7 @@ _DATE = r"(?:\d{1,4}[-./] ?\d{1,2}[-./] ?\d{1,4}|\d{8}|.*\p{L}{3}.*\d{4})"
 _RESPELLINGS = (
     (r"\s+", " "),
     (r"^'", ""),
+    (r"(\d)[時时시] ?(\d\d)[分분]", "$1:$2"),
     (r"^((?:19|20)\d{6})[Tt:_ -]?(\d\d)(\d\d)(\d\d)(\D|$)", "$1 $2:$3:$4$5"),
     (r"^((?:19|20)\d{6}|\d{4}-\d\d-\d\d\b)[Tt:_ -]?(\d\d)(\d\d)([^\d:]|$)", "$1 $2:$3$4"),
     (r"^((?:19|20)\d{6})(\d\d)$", "$1 $2:00"),
@@ -34,7 +35,7 @@ _RESPELLINGS = (
     (r"^(\d\d?:\d\d(?::\d\d)?(?: ?(?i:[ap]m))?),? (" + _DATE + ")$", "$2 $1"),
 )
 _PARTS = (
-    r"(?i)^(?:(?P<date>.*?)(?:[ ,_T]+|:))??(?P<hour>[0-2]?[0-9])[ab]?[:h](?P<minute>[0-5][0-9])"
+    r"(?i)^(?:(?P<date>.*?)(?:[ ,_T]+|:))??(?P<hour>[0-2]?[0-9])[ab]?[:hu](?P<minute>[0-5][0-9])"
     r"(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
     r" ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr\b|uur\b|h\b|[ab]\b|dst\b|\*)? ?(?P<mark>.*)$"
 )
@@ -179,7 +180,7 @@ def split_ranges(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
     hours = r"^(\d\d?)[ab]?\s*[-–]\s*(\d\d?)[ab]?$"
     if len(sample) and sample.str.contains(hours).sum() > len(sample) / 2:
         cells, sample = (part.str.replace(hours, "${1}:00 - ${2}:00") for part in (cells, sample))
-    clock = r"\d[:h.]\d\d"
+    clock = r"\d[:hu.]\d\d"
     patterns = [rf"^(.*{clock}.*?)(?:\s+(?:-|to|bis)\s+|\s*[–—]\s*)(.*{clock}.*)$", r"^(\d{4}-.*T.*)/(\d{4}-.*T.*)$"]
     # After a date, -01:00 is an offset, unless it changes from row to row.
     tight = r"^(.*\d:\d\d)-(\d\d?:\d\d(?::\d\d)?)$"

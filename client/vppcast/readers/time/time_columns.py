@@ -8,10 +8,12 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from vppcast.readers.notes import add_note
 from vppcast.readers.table.cells import Kind, kind_of, spread
 from vppcast.readers.table.names import compact, listed, quoted, without_brackets, words
 from vppcast.readers.table.table import Column, Table
 from vppcast.readers.time.dates import day_number, month_number
+from vppcast.readers.time.durations import names_duration
 from vppcast.readers.time.stamps import Stamps, from_wall, read_stamps, split_ranges
 from vppcast.readers.time.zone_columns import column_zone, holds_zones, only_zone, with_row_zones
 from vppcast.readers.time.zones import DAY_S, stated_zone
@@ -32,8 +34,12 @@ _QUALIFIERS = (
     "ending end beginning begin start starting"
 )
 _ENDS = {"end", "ending", "ends", "until", "stop", "he", "bis", "ende", "fin", "tot", "eind", "einde", "till"}
-_JOINED_END = r"(hour|interval|period)end|(^|utc)(end|eind|slutt?)(time|dat|zeit|tijd|tid)"
+_ENDS |= {"hasta", "fine", "fim", "slut", "slutt", "til", "koniec"}
+_TIME_WORD = r"(time|dat(e|um|o)|(uhr)?zeit|tijd|tid|uur)"
+_END_WORD = r"(ende?|eind|slutt?|stop|bis|tot)"
+_JOINED_END = rf"(hour|interval|period)end|(^|utc){_END_WORD}{_TIME_WORD}|^{_TIME_WORD}{_END_WORD}$"
 _STARTS = {"start", "starting", "begin", "beginning", "from", "von", "anfang", "beginn", "debut", "van"}
+_TIME_OF_DAY = {"time", "clock", "hour", "zeit", "uhrzeit", "tijd", "tijdstip", "tid", "heure", "hora", "ora"}
 _ABOUT_THE_FILE = re.compile(
     r"publi|issue|creat|updat|modif|changed|export|retriev|download|revis|erstellt|(?<![a-z])run"
 )
@@ -74,6 +80,12 @@ class TimeColumns:
     def is_absolute(self) -> bool:
         return self.zone == UTC or bool(np.isfinite(self.stamps.offset_s).mean() > 0.5)
 
+    @property
+    def names_periods(self) -> bool:
+        """Whether each row is for a stretch of time, by its two ends or by its number from 1, and not for a moment."""
+        counts_from_zero = any(column.distinct.is_in(["0", "00"]).any() for column in self.counters.values())
+        return self.ends is not None or (bool(self.counters) and not counts_from_zero)
+
     def distinct(self) -> int:
         keys = [self.stamps.time_s, *self.stamps.days.values(), *(column.cells for column in self.counters.values())]
         return pl.DataFrame({str(place): key for place, key in enumerate(keys)}).n_unique()
@@ -82,6 +94,8 @@ class TimeColumns:
 def find_time(table: Table, value: Column | None, names: list[str] | None) -> TimeColumns:
     columns = [table.column(name, "time_column") for name in names] if names else table.columns
     roles = {column: role for column in columns if column is not value and (role := _role(column, bool(names)))}
+    if not names:
+        roles = _without_measured_times(table, roles)
     if names and len(roles) >= 3 and {*roles.values()} == {"period"} and len(columns[0].sample()[0]) == 4:
         # Whatever they are called, numbers that start with a year run from large to small.
         within_day: list[Role] = ["period"] if len(roles) == 4 else ["hour", "minute"]
@@ -116,6 +130,25 @@ def find_time(table: Table, value: Column | None, names: list[str] | None) -> Ti
                 "set time_column to the one that marks each row's start"
             )
     return replace(best, has_rivals=any(not other.is_absolute and other.zone is None for other in others))
+
+
+def _without_measured_times(table: Table, roles: dict[Column, Role]) -> dict[Column, Role]:
+    """Hours and minutes may be a measurement: a length by their name, or a time such as a peak's in a row a day."""
+    dates = [column.cells for column, role in roles.items() if role == "date"]
+    is_daily = any(2 < len(cells) == cells.n_unique() for cells in dates)
+
+    def is_measured(column: Column) -> bool:
+        subject = {*words(without_brackets(column.name))} - {*_QUALIFIERS.split(), *_STARTS, *_ENDS, *_TIME_OF_DAY}
+        is_of_a_reading = re.search(r"read|ables|relev|lectur", compact(column.name))
+        return names_duration(column) or bool(is_daily and subject and not is_of_a_reading and len(column.distinct) > 2)
+
+    measured = [column for column, role in roles.items() if role == "clock" and is_measured(column)]
+    if measured and is_daily and len(measured) == [*roles.values()].count("clock"):
+        add_note(
+            f"{table.name}: each row is taken as a whole day, as {quoted(measured[0].title)} does not seem to be its "
+            "time of day; if it is, list it after the date in time_column."
+        )
+    return {column: role for column, role in roles.items() if column not in measured}
 
 
 def _zone(table: Table, option: TimeColumns) -> tzinfo | None:

@@ -1,62 +1,73 @@
-"""Places each row of a series in time: its zone, the hours at a clock change, and its length."""
+"""Places each row of a series in time: its zone, the hours at a clock change, and which end its stamp marks."""
 
 import re
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from datetime import timezone as fixed_offset
+from enum import Enum, auto
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import polars as pl
 
 from vppcast.readers.sources import DateOrder, SeriesSource
-from vppcast.readers.table.cells import is_value
-from vppcast.readers.table.names import listed, quoted
+from vppcast.readers.table.names import quoted
 from vppcast.readers.table.table import Mask, Table
 from vppcast.readers.time.date_order import find_date_order
-from vppcast.readers.time.lengths import row_lengths_s, usual_step_s
+from vppcast.readers.time.lengths import usual_step_s
 from vppcast.readers.time.periods import read_counters
+from vppcast.readers.time.repeats import without_repeats
 from vppcast.readers.time.stamps import Stamps
 from vppcast.readers.time.time_columns import TimeColumns
+from vppcast.readers.time.zone_columns import note_winter_time
 from vppcast.readers.time.zones import DAY_S, HOUR_S, moments
 from vppcast_core.errors import InputError
 from vppcast_core.values.base import Floats, Ints
-from vppcast_core.values.clock import local_time
 
 # Up to this share of rows may have a stamp that cannot be read. They become gaps.
 _DAMAGED = 0.1
 _NOTE_ON_ENDS = re.compile(r"(time|stamp).{0,30} end of (each|the) (\S+ )?(interval|period|hour|step)", re.I)
 
 
+class Side(Enum):
+    """Which end of its row a stamp marks, as far as the keys, the header and the stamps tell."""
+
+    START = auto()
+    END = auto()
+    UNSTATED = auto()
+    """Nothing tells, so it is the start unless the values show otherwise."""
+    DOUBTFUL = auto()
+    """The stamps suggest ends, but too weakly to act on."""
+
+
 @dataclass(frozen=True)
 class Timeline:
-    """The rows that have a time, sorted by it. `places` are their places in the table."""
+    """The rows that have a time, sorted by it. `places` are their places in the table.
+
+    `stated_s` is each row's length where the file gives it, by the row's end or by the calendar.
+    """
 
     places: Ints
-    start_s: Floats
-    end_s: Floats
+    moment_s: Floats
+    side: Side
+    stated_s: Floats | None
 
 
-def place_rows(table: Table, time: TimeColumns, has_value: Mask, source: SeriesSource, timezone: str) -> Timeline:
+def place_rows(table: Table, time: TimeColumns, values: Floats, source: SeriesSource, timezone: str) -> Timeline:
+    has_value = np.isfinite(values)
     order = source.date_order or _date_order(table, time)
     zone = _zone(time, order, has_value, source, timezone)
     if time.counters:
         stamps, marks_end = read_counters(table, time, order, zone, source)
+        side = Side.END if marks_end else Side.START
     else:
         time = replace(time, stamps=_with_late_midnights(time.stamps, order))
-        stamps, marks_end = time.stamps, _marks_end(table, time, order, source)
-        if time.ends is None and source.stamps != "start" and (stamps.time_s % 300 == 299).mean() > 1 - _DAMAGED:
-            # 00:14:59 is a row's last second.
-            stamps, marks_end = replace(stamps, time_s=stamps.time_s + 1), True
+        stamps, side = _stamps_and_side(table, time, order, source)
     wall_s = stamps.wall_s(order)
     _check_readable(table, time, np.isnan(wall_s), has_value, source)
+    if source.timezone is None:
+        note_winter_time(table, time.columns, wall_s[np.isnan(time.stamps.offset_s)], zone, ZoneInfo(timezone))
 
-    moment_s, skipped = _moments(stamps, wall_s, zone)
-    if marks_end:
-        # The end of the hour before a clock change is written by the old clock in some files, by the new in others.
-        by_old_clock = _moments(stamps, wall_s - 1, zone)
-        if _faults(*by_old_clock) <= _faults(moment_s, skipped):
-            moment_s, skipped = by_old_clock[0] + 1, by_old_clock[1]
+    moment_s, skipped = _end_moments(stamps, wall_s, zone) if side is Side.END else _moments(stamps, wall_s, zone)
     if (skipped & has_value).any() and source.timezone is None:
         place = np.argmax(skipped & has_value)
         raise InputError(
@@ -67,16 +78,15 @@ def place_rows(table: Table, time: TimeColumns, has_value: Mask, source: SeriesS
     if not len(places):
         raise InputError(f"{table.name} has no row with a time that exists in {zone}; check timezone")
     places = places[np.argsort(moment_s[places], kind="stable")]
-    _check_unrepeated(table, time, places, moment_s[places], timezone)
+    places = without_repeats(table, time, places, moment_s, wall_s, values, timezone)
 
     stated_s = None
-    if time.ends is not None and not marks_end:
-        stated_s = _stated_lengths_s(time.ends, order, wall_s, moment_s, zone)[places]
-    elif source.row_minutes is None and stamps.time_s[places].max() == 0 and not marks_end and not time.counters:
-        stated_s = _calendar_lengths_s(wall_s[places], zone)
-    places, lengths_s = row_lengths_s(table, places, moment_s[places], has_value, stated_s, marks_end, source)
-    start_s = moment_s[places] - lengths_s * marks_end
-    return Timeline(places, start_s, start_s + lengths_s)
+    if side is not Side.END:
+        if time.ends is not None:
+            stated_s = _stated_lengths_s(time.ends, order, wall_s, moment_s, zone)[places]
+        elif source.row_minutes is None and stamps.time_s[places].max() == 0 and not time.counters:
+            stated_s = _calendar_lengths_s(wall_s[places], zone)
+    return Timeline(places, moment_s[places], side, stated_s)
 
 
 def _date_order(table: Table, time: TimeColumns) -> DateOrder:
@@ -132,35 +142,38 @@ def _with_late_midnights(stamps: Stamps, order: DateOrder) -> Stamps:
     return replace(stamps, time_s=np.where(time_s == 0, DAY_S, time_s))
 
 
-def _marks_end(table: Table, time: TimeColumns, order: DateOrder, source: SeriesSource) -> bool:
+def _stamps_and_side(table: Table, time: TimeColumns, order: DateOrder, source: SeriesSource) -> tuple[Stamps, Side]:
+    stamps = time.stamps
+    if time.ends is None and source.stamps != "start" and (stamps.time_s % 300 == 299).mean() > 1 - _DAMAGED:
+        # 00:14:59 is a row's last second.
+        return replace(stamps, time_s=stamps.time_s + 1), Side.END
+    return stamps, _side(table, time, order, source)
+
+
+def _side(table: Table, time: TimeColumns, order: DateOrder, source: SeriesSource) -> Side:
     if time.ends is not None and not time.marks_end:
-        return False
+        return Side.START
     if source.stamps is not None:
-        return source.stamps == "end"
+        return Side.END if source.stamps == "end" else Side.START
     # Days that run from 01:00 to 24:00 count the ends of their hours.
     time_s, wall_s = time.stamps.time_s, time.stamps.wall_s(order)
     first = np.argmin(np.nan_to_num(wall_s, nan=np.inf))
     if time.marks_end or (DAY_S in time_s and 0 not in time_s and time_s[first] != DAY_S):
-        return True
+        return Side.END
     if time.marks_start:
-        return False
+        return Side.START
     if _NOTE_ON_ENDS.search(table.notes):
-        return True
+        return Side.END
     # A shift by whole hours may be a zone's doing, so only finer rows show more.
     step_s = usual_step_s(np.diff(np.sort(wall_s)))
     if not step_s < HOUR_S:
-        return False
+        return Side.UNSTATED
     if time.numbering is not None:
-        numbers = time.numbering.cells.cast(pl.Float64, strict=False).to_numpy()
+        numbers = time.numbering.cells.cast(float, strict=False).to_numpy()
         firsts_s = time_s[numbers == 1]
         if 0 not in numbers and len(firsts_s) > 1 and (firsts_s % HOUR_S == step_s).all():
-            return True
-    if time_s[first] == step_s and np.nanmax(wall_s) % DAY_S == 0:
-        raise InputError(
-            f"{table.name}: {time.title} runs from {step_s / 60:g} minutes past midnight to a midnight, so a "
-            "stamp may mark the end of its row; set stamps to end, or to start"
-        )
-    return False
+            return Side.END
+    return Side.DOUBTFUL if time_s[first] == step_s and np.nanmax(wall_s) % DAY_S == 0 else Side.UNSTATED
 
 
 def _check_readable(table: Table, time: TimeColumns, unread: Mask, has_value: Mask, source: SeriesSource) -> None:
@@ -194,28 +207,16 @@ def _moments(stamps: Stamps, wall_s: Floats, zone: tzinfo) -> tuple[Floats, Mask
     return moment_s, before > after
 
 
+def _end_moments(stamps: Stamps, wall_s: Floats, zone: tzinfo) -> tuple[Floats, Mask]:
+    """The end of the hour before a clock change is written by the old clock in some files, by the new in others."""
+    by_new_clock = _moments(stamps, wall_s, zone)
+    last_second_s, skipped = _moments(stamps, wall_s - 1, zone)
+    return (last_second_s + 1, skipped) if _faults(last_second_s, skipped) <= _faults(*by_new_clock) else by_new_clock
+
+
 def _faults(moment_s: Floats, skipped: Mask) -> int:
     steps_s = np.diff(np.sort(moment_s[np.isfinite(moment_s) & ~skipped]))
     return int(skipped.sum() + (steps_s != usual_step_s(steps_s)).sum())
-
-
-def _check_unrepeated(table: Table, time: TimeColumns, places: Ints, moment_s: Floats, timezone: str) -> None:
-    if not len(repeats := np.flatnonzero(np.diff(moment_s) == 0)):
-        return
-    rows = places[moment_s == moment_s[repeats[0]]][:50]
-    choices = []
-    for column in table.columns:
-        cells = column.cells.gather(rows).drop_nulls().unique(maintain_order=True).to_list()
-        is_label = not all(map(is_value, cells)) or column.cells.n_unique() <= len(rows) < len(places) / 4
-        if len(cells) > 1 and is_label and column not in time.columns:
-            choices.append(f"{quoted(column.title)} ({listed(cells, 5)})")
-    remedy = f"keep one with where, by {' or '.join(choices[:3])}"
-    if not choices:
-        remedy = "remove one or keep one with where, or check timezone and time_column"
-    raise InputError(
-        f"{table.name}: rows {table.rows[rows[0]]} and {table.rows[rows[1]]} are both for "
-        f"{local_time(moment_s[repeats[0]], timezone)}; {remedy}"
-    )
 
 
 def _stated_lengths_s(ends: Stamps, order: DateOrder, wall_s: Floats, start_s: Floats, zone: tzinfo) -> Floats:

@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import replace
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, timezone, tzinfo
 
 import numpy as np
 import polars as pl
 
+from vppcast.readers.notes import add_note
 from vppcast.readers.table.cells import spread
 from vppcast.readers.table.names import compact, listed, quoted
 from vppcast.readers.table.table import Column, Table
 from vppcast.readers.time.stamps import Stamps
-from vppcast.readers.time.zones import noted_zone, read_marks, stated_zone
+from vppcast.readers.time.zones import DAY_S, HOUR_S, moments, noted_zone, read_marks, stated_zone
 from vppcast_core.errors import InputError
+from vppcast_core.values.base import Floats
 
 _NAME = re.compile(r"(time|zeit|tijd)zone|^tz$|(utc|gmt|tz)offset")
 
@@ -21,6 +23,21 @@ def column_zone(table: Table, columns: list[Column]) -> tzinfo | None:
     """The zone that the header, or a note, gives for these columns."""
     stated = (stated_zone(column.heading) or noted_zone(table.notes, column.name) for column in reversed(columns))
     return next(filter(None, stated), None)
+
+
+def note_winter_time(table: Table, columns: list[Column], wall_s: Floats, stated: tzinfo, local: tzinfo) -> None:
+    """GMT+1 or EST over summer rows may be meant as it stands, or as the local clock. Nothing in the rows tells."""
+    says_gmt = any("gmt" in column.heading.lower() for column in columns)
+    if not isinstance(stated, timezone) or (stated == UTC and not says_gmt):
+        return
+    noons_s = (pl.Series(wall_s // DAY_S).drop_nans().unique().to_numpy() + 0.5) * DAY_S
+    ahead_s = moments(noons_s, stated)[0] - moments(noons_s, local)[0]
+    in_summer = (datetime.fromtimestamp(noon_s, local).dst() for noon_s in noons_s[ahead_s == HOUR_S].tolist())
+    if any(in_summer):
+        add_note(
+            f"{table.name} names {stated}, the winter time of {local}, over rows in summer, and is read so all year; "
+            f"set timezone to {local} if its stamps follow the clocks."
+        )
 
 
 def holds_zones(column: Column) -> bool:

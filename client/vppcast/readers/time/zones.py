@@ -28,6 +28,7 @@ _ZONES = {mark: zone for zone, marks in _LOCAL.items() for mark in marks.split()
 _WINTER = {"cet": 1, "mez": 1, "eet": 2, "wet": 0}
 _SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "west": 1, "bst": 1, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "aedt": 11}
 _FIXED = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "cst": -6, "mst": -7, "pst": -8, "aest": 10, "jst": 9}
+_FIXED |= {"kst": 9, "hkt": 8, "sgt": 8, "awst": 8, "pkt": 5, "msk": 3, "sast": 2}
 _OFFSET = r"([-+−])\s?([01]?[0-9])(?::?([0-5][0-9]))?(?![0-9])"
 # Windows labels a local time by its winter offset and a city, as in (UTC+01:00) Amsterdam, Berlin.
 _LABEL = r"\((?:UTC|GMT)[-+]\d\d:\d\d\) ([A-Z]\w+)"
