@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from vppcast.results import site_wording
+from vppcast.results import limit_wording, saving_wording
 from vppcast.results.result import Result
 from vppcast.results.saving import Saving
 from vppcast_core.limits import MAX_LISTED
@@ -53,7 +53,7 @@ def show_result(result: Result) -> None:
     simulated = ", on simulated output" if result.simulated else ""
     status = f"{result.status} {how}{scheme}{simulated}"
     if result.saving:
-        out.print(f"\n{result.name}: {horizon(clock)}; {site_wording.fleet(result._reports)}")
+        out.print(f"\n{result.name}: {horizon(clock)}; {saving_wording.fleet(result._reports)}")
         _show_saving(out, result.saving, result.currency)
     else:
         out.print(f"\n{result.name}: {status}")
@@ -95,16 +95,16 @@ def show_result(result: Result) -> None:
 
 
 def _show_saving(out: Console, saving: Saving, currency: str | None) -> None:
-    out.print("\n" + site_wording.headline(saving, currency), style="bold")
-    for sentence in site_wording.comparison(saving, currency):
+    out.print("\n" + saving_wording.headline(saving, currency), style="bold")
+    for sentence in saving_wording.comparison(saving, currency):
         out.print(sentence)
     headings = [f"Cost ({currency})" if currency else "Cost", "Left alone", "Planned", "Saved"]
-    out.print(table(headings, site_wording.cost_rows(saving)))
+    out.print(table(headings, saving_wording.cost_rows(saving)))
 
 
 def _show_limits(out: Console, result: Result) -> None:
     """The notes have named each miss already."""
-    limits, misses = site_wording.limits_of(result._reports), site_wording.misses_of(result._reports, result.clock)
+    limits, misses = limit_wording.limits_of(result._reports), limit_wording.misses_of(result._reports, result.clock)
     for part in misses:
         out.print(f"{part.subregion}: {part.count}; see the note above.")
     if not misses and (limits or result.saving):

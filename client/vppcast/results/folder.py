@@ -29,7 +29,7 @@ def write_outputs(folder: Path, record: Record, aggregators: Mapping[str, Statem
     result = record.result
     _remove_last_run(folder)
     (folder / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
-    write_report(folder / "report.html", record)
+    write_report(folder / "report.html", record, aggregators)
     if not result.has_plan:
         return
     write_csv(folder / "periods.csv", [result.to_frame()])

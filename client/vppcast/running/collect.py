@@ -4,11 +4,11 @@ from pathlib import Path
 
 from vppcast.results.adjustments import adjustment_notes
 from vppcast.results.frames import adjustment_frame, bill_frames, joined, schedule_frames
+from vppcast.results.limit_wording import misses_of, passed_at_settlement
 from vppcast.results.record import Record
 from vppcast.results.result import Account, Result
 from vppcast.results.saving import saving_of
 from vppcast.results.site_frames import SITE_TABLES, miss_frame, tables_with_rows
-from vppcast.results.site_wording import misses_of
 from vppcast.running.charging_note import charging_notes
 from vppcast.running.parties import OnRound, Parties
 from vppcast_core.errors import InputError
@@ -28,6 +28,7 @@ def plan_and_collect(parties: Parties, on_round: OnRound | None, out: Path | Non
     changed = {name: part.adjustments for name, part in reports.items() if part.adjustments}
     notes = [note for name, changes in changed.items() for note in adjustment_notes(name, changes)]
     notes += [misses.note() for misses in misses_of(reports, result.clock)]
+    notes += passed_at_settlement(result, reports)
     notes += charging_notes(record, {name: aggregator.smooth_charging(run) for name, aggregator in reached.items()})
     accounts = None
     if result.settlement:
