@@ -31,7 +31,7 @@ from vppcast_core.values.validation import validate
 # What each key measures, which decides the units that its file may be in.
 QUANTITIES: dict[str, Any] = {
     **dict.fromkeys(("mean_kw", "predictions_kw", "forecast_kw", "actual_kw", "fixed_demand_kw"), "power"),
-    **dict.fromkeys(("actual", "forecast", "net_demand", "capacity_kw"), "power"),
+    **dict.fromkeys(("actual", "forecast", "net_demand", "capacity_kw", "error_std_kw"), "power"),
     **dict.fromkeys(("intercept", "price"), "price"),
     **dict.fromkeys(("precision", "load_scale"), "ratio"),
     "slope": "slope",

@@ -37,6 +37,7 @@ class StoredSubregion(Model):
     drawn: bool = False
     history: HistoryUse | None = None
     capacity_kw: Vector | None = None
+    error_std_kw: Vector | None = None
 
     @classmethod
     def of(cls, subregion: SubregionInputs) -> Self:
@@ -65,10 +66,13 @@ class StoredSubregion(Model):
             drawn=subregion.actual_is_drawn,
             history=subregion.history,
             capacity_kw=capacity_kw,
+            error_std_kw=subregion.error_std_kw,
         )
 
     def as_inputs(self) -> SubregionInputs:
-        return SubregionInputs(self.name, self._forecast(), self.fixed_demand_kw, self.actual_kw, self.drawn)
+        return SubregionInputs(
+            self.name, self._forecast(), self.fixed_demand_kw, self.actual_kw, self.drawn, self.error_std_kw
+        )
 
     def _forecast(self) -> Forecast:
         if self.expected_kw is not None:
@@ -115,5 +119,6 @@ INPUT_ABSENCES: Absences = {
         "drawn": False,
         "history": None,
         "capacity_kw": None,
+        "error_std_kw": None,
     }
 }

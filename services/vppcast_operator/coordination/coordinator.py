@@ -131,6 +131,7 @@ class Coordinator:
         rounds, given, hours = self.rounds, self._inputs.subregions, self._inputs.clock.hours
         total_kw = rounds.net_demands_kw.sum(axis=0)
         cleared = await self.market.clear(total_kw, agreement.prices, agreement.imbalance_kw)
+        prices = self.market.planned_prices(agreement.prices, cleared)
         total_kw = total_kw + cleared.curtailed_kw
         subregions = {
             subregion.name: SubregionResult(
@@ -145,6 +146,8 @@ class Coordinator:
         answering = {name: signal for name, signal in rounds.signals.items() if name not in rounds.held}
         for name, summary in (await summaries(answering, self._links, self._inputs.spec.round_timeout_s)).items():
             subregions[name] = with_summary(subregions[name], summary)
+        if (error_std_kw := self._inputs.error_std_kw) is not None:
+            accepted = accepted.model_copy(update={"error_std_kw": error_std_kw.tolist()})
         silences = "; ".join(rounds.held.values())
         return accepted.model_copy(
             update={
@@ -154,11 +157,11 @@ class Coordinator:
                 "rounds": rounds.count - rounds.preliminary_count,
                 "preliminary_rounds": rounds.preliminary_count or None,
                 "simulated": any(item.actual_is_drawn for item in given) or any(sale.drawn for sale in sales.values()),
-                "price_per_kwh": cleared.price_per_kwh.tolist(),
+                "price_per_kwh": prices.tolist(),
                 "net_demand_kw": total_kw.tolist(),
                 "curtailed_kw": cleared.curtailed_kw.tolist(),
                 "imbalance_kw": agreement.imbalance_kw,
-                "planned_cost": float(cleared.price_per_kwh @ total_kw) * hours,
+                "planned_cost": float(prices @ total_kw) * hours,
                 "prediction_cost": float(sum(sale.cost_per_h.sum() for sale in sales.values())) * hours,
                 "subregions": subregions,
                 "held": list(rounds.held),

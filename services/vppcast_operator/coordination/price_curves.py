@@ -6,38 +6,59 @@ from vppcast_core.errors import InputError, PartyError
 from vppcast_core.messages import protocol
 from vppcast_core.values.base import Floats, Ints, Model
 from vppcast_core.values.price_curve import PriceCurve
+from vppcast_operator.coordination.expected_price import REACH, ExpectedCurve
 from vppcast_operator.coordination.outcomes import NoPlanError
 from vppcast_operator.forecasting.run_inputs import RunInputs
 
 # Asking for a little more than is needed saves asking again after every small step.
 _MARGIN_SHARE, _MARGIN_KW = 0.05, 1.0
+# A smaller error is lost in the rounding of net demand, and counts as none.
+_LEAST_STD_KW = 1e-4
 
 
 class PriceCurves:
-    """Each period's price curve in one run, fetched from the DSO as far as it is needed."""
+    """Each period's price curve in one run, fetched from the DSO as far as it is needed.
+
+    `curves` are those to plan on: the DSO's own or, where output is uncertain, those of the expected price.
+    """
 
     def __init__(self, run: str, inputs: RunInputs, dso: protocol.Link) -> None:
         self._run, self._inputs, self._dso = run, inputs, dso
-        self.curves: list[PriceCurve] = []
+        std_kw = np.zeros(inputs.clock.periods) if inputs.error_std_kw is None else inputs.error_std_kw
+        self._std_kw = np.where(std_kw > _LEAST_STD_KW, std_kw, 0.0)
+        self._fetched: list[PriceCurve] = []
+        self._expected: dict[int, ExpectedCurve] = {}
+
+    @property
+    def curves(self) -> list[PriceCurve]:
+        expected = self._expected
+        return [expected[period].curve if period in expected else curve for period, curve in enumerate(self._fetched)]
 
     async def open(self) -> None:
-        periods = self._inputs.clock.periods
-        self.curves = await self._fetch(np.arange(periods), np.full(periods, -_MARGIN_KW), np.full(periods, _MARGIN_KW))
+        reach_kw = _MARGIN_KW + REACH * self._std_kw
+        self._fetched = await self._fetch(np.arange(len(reach_kw)), -reach_kw, reach_kw)
+        self._expected = {
+            period: ExpectedCurve(curve, std_kw, self._inputs.spec.tolerance_kw)
+            for period, (curve, std_kw) in enumerate(zip(self._fetched, self._std_kw.tolist(), strict=True))
+            if std_kw and not curve.is_line
+        }
 
     async def cover(self, net_demand_kw: Floats) -> bool:
-        """Makes the curves exact at these net demands. Returns whether that took more of them."""
-        lacking = [period for period, curve in enumerate(self.curves) if not curve.covers(net_demand_kw[period])]
-        if not lacking:
-            return False
-        wanted_kw = net_demand_kw[lacking]
-        margin_kw = _MARGIN_SHARE * np.abs(wanted_kw) + _MARGIN_KW
-        low_kw, high_kw = np.array([self.curves[period].net_demand_kw[[0, -1]] for period in lacking]).T
-        window = np.minimum(low_kw, wanted_kw - margin_kw), np.maximum(high_kw, wanted_kw + margin_kw)
-        for period, curve in zip(lacking, await self._fetch(np.array(lacking), *window), strict=True):
-            if not curve.covers(net_demand_kw[period]):
-                raise PartyError(self._dso.party, "sent a price curve that does not cover the range asked for")
-            self.curves[period] = curve
-        return True
+        """Makes the curves exact at these net demands. Returns whether that changed them."""
+        reach_kw = REACH * self._std_kw
+        changed = await self._extend(net_demand_kw - reach_kw, net_demand_kw + reach_kw)
+        if not self._expected:
+            return changed
+        # Past an end, what counts is the curve around that end, which may only now have come into view.
+        inside_kw = np.clip(net_demand_kw, *np.array([(curve.least_kw, curve.most_kw) for curve in self._fetched]).T)
+        changed |= await self._extend(inside_kw - reach_kw, inside_kw + reach_kw)
+        for period, expected in self._expected.items():
+            changed |= expected.focus(self._fetched[period], float(inside_kw[period]))
+        return changed
+
+    def planned_prices(self, agreed: Floats, cleared: protocol.Cleared) -> Floats:
+        """The prices that the DSO cleared, except for expected ones, of which it knows nothing."""
+        return np.where([period in self._expected for period in range(len(agreed))], agreed, cleared.price_per_kwh)
 
     async def segments(self, net_demand_kw: Floats, imbalance_kw: float = 0.0) -> tuple[Floats, Floats]:
         """β0 and α at these net demands; on a jump, those just to its right."""
@@ -60,6 +81,24 @@ class PriceCurves:
         cleared = await self._dso.send(protocol.CLEAR, message, 4 * inputs.spec.round_timeout_s)
         self._check(cleared, inputs.clock.periods)
         return cleared
+
+    async def _extend(self, low_kw: Floats, high_kw: Floats) -> bool:
+        """Fetches what the curves lack of these ranges. Returns whether they lacked any."""
+
+        def covers(period: int) -> bool:
+            return self._fetched[period].covers(low_kw[period]) and self._fetched[period].covers(high_kw[period])
+
+        if not (lacking := [period for period in range(len(low_kw)) if not covers(period)]):
+            return False
+        wanted_kw = np.array([low_kw[lacking], high_kw[lacking]])
+        margin_kw = _MARGIN_SHARE * np.abs(wanted_kw) + _MARGIN_KW
+        first_kw, last_kw = np.array([self._fetched[period].net_demand_kw[[0, -1]] for period in lacking]).T
+        window = np.minimum(first_kw, wanted_kw[0] - margin_kw[0]), np.maximum(last_kw, wanted_kw[1] + margin_kw[1])
+        for period, curve in zip(lacking, await self._fetch(np.array(lacking), *window), strict=True):
+            self._fetched[period] = curve
+            if not covers(period):
+                raise PartyError(self._dso.party, "sent a price curve that does not cover the range asked for")
+        return True
 
     def _check(self, reply: Model, length: int) -> None:
         try:

@@ -13,6 +13,7 @@ from vppcast_core.values.series import per_period
 from vppcast_operator.forecasting.renewables import RenewablesReader, required
 from vppcast_operator.forecasting.run_inputs import Forecast, RunInputs, SharedForecast, SubregionInputs
 from vppcast_operator.forecasting.simulation import draw_output, generator_for
+from vppcast_operator.forecasting.uncertainty import fit_correlation, least_correlation
 
 HistoryOf = Callable[[SubregionSpec], History]
 
@@ -33,7 +34,23 @@ def read_inputs(spec: RunSpec, history_of: HistoryOf = _given_history) -> RunInp
             subregions.append(_read_subregion(subregion, spec, clock, planned_at_s, history_of))
         except InputError as error:
             raise InputError(f"{subregion.name}: {error}") from None
+    spec = _with_correlation(spec, [item for item in subregions if item.error_std_kw is not None])
     return RunInputs(spec.model_copy(update={"subregions": []}), clock, planned_at_s, subregions)
+
+
+def _with_correlation(spec: RunSpec, uncertain: list[SubregionInputs]) -> RunSpec:
+    """With a number for `error_correlation`."""
+    least = least_correlation(len(uncertain))
+    if spec.error_correlation == "fitted":
+        shared = [item.forecast for item in uncertain if isinstance(item.forecast, SharedForecast)]
+        fitted = fit_correlation([item.errors for item in shared if item.errors]) if len(uncertain) > 1 else 0.0
+        return spec.model_copy(update={"error_correlation": max(fitted, least)})
+    if spec.error_correlation < least:
+        raise InputError(
+            f"error_correlation is {spec.error_correlation:g}, but the errors of {len(uncertain)} subregions cannot "
+            f"all oppose each other so much; give at least {least:.3g}"
+        )
+    return spec
 
 
 def _read_subregion(
@@ -47,8 +64,10 @@ def _read_subregion(
     if spec.simulate and actual_kw is None and spread is not None:
         generator = generator_for(spec.seed, subregion.name, "output")
         actual_kw, is_drawn = reader.within_rating(draw_output(generator, spread.centre_kw, spread.variance_kw2)), True
+    # These two schemes set the forecast aside, and its error with it.
+    error_std_kw = None if spec.scheme in ("complete", "none") else reader.error_std_kw(forecast)
     forecast = _under_scheme(forecast, spec.scheme, actual_kw)
-    return SubregionInputs(subregion.name, forecast, fixed_demand_kw, actual_kw, is_drawn)
+    return SubregionInputs(subregion.name, forecast, fixed_demand_kw, actual_kw, is_drawn, error_std_kw)
 
 
 def _under_scheme(forecast: Forecast, scheme: str, actual_kw: Floats | None) -> Forecast:

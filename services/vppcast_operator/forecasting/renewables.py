@@ -70,6 +70,13 @@ class RenewablesReader:
             "or mean_kw and variance_kw2 with simulate: true. With no renewables, write forecast_kw: 0"
         )
 
+    def error_std_kw(self, forecast: Forecast) -> Floats | None:
+        if not isinstance(given := self._given.error_std_kw, str):
+            return self._series(given, "error_std_kw", 0)
+        if not isinstance(forecast, SharedForecast) or forecast.errors is None:
+            raise InputError("renewables.error_std_kw is fitted, but the plan uses no history; give one, or a series")
+        return forecast.errors.std_kw
+
     def _series(self, series: Series | None, key: str, low: float = -np.inf, high: float = np.inf) -> Floats | None:
         return None if series is None else per_period(series, self._clock, f"renewables.{key}", low, high)
 
@@ -111,6 +118,7 @@ class RenewablesReader:
             precision=estimate.precision,
             mean_kw=self.within_rating(estimate.mean_kw) if self._mean_kw is None else self._mean_kw,
             history=HistoryUse(rows_used=estimate.rows_used, gaps_skipped=estimate.gaps_skipped),
+            errors=estimate.errors,
         )
         return forecast, Spread(forecast.expected_kw, estimate.variance_kw2 * (1 - estimate.precision))
 

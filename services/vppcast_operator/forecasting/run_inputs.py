@@ -11,6 +11,7 @@ from vppcast_core.messages.run_result import HistoryUse
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
+from vppcast_operator.forecasting.uncertainty import FittedErrors, total_std_kw
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class SharedForecast:
     precision: Floats
     mean_kw: Floats | None = None
     history: HistoryUse | None = None
+    errors: FittedErrors | None = None
+    """What `fitted` stands for. Only reading the inputs needs it, so it is not stored."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,7 @@ class SubregionInputs:
     """None leaves the aggregator's own in place."""
     actual_kw: Floats | None
     actual_is_drawn: bool
+    error_std_kw: Floats | None = None
 
     @property
     def history(self) -> HistoryUse | None:
@@ -91,3 +95,9 @@ class RunInputs:
     clock: Clock
     planned_at_s: float | None
     subregions: list[SubregionInputs]
+
+    @property
+    def error_std_kw(self) -> Floats | None:
+        """The standard deviation of the error in total output, if any subregion has one."""
+        stds_kw = [item.error_std_kw for item in self.subregions if item.error_std_kw is not None]
+        return total_std_kw(np.array(stds_kw), float(self.spec.error_correlation)) if stds_kw else None

@@ -84,6 +84,7 @@ class RunResult(RunSummary):
     infeasible_consumers: dict[str, int] = Field({}, description="Their aggregator's owner can see which.")
     bad_input: bool = Field(False, description="The run ended on a fault in some party's data.")
     currency: str | None = None
+    error_std_kw: list[float] | None = Field(None, description="Of total output, where prices are expected ones.")
 
 
 class Exchange(Model):

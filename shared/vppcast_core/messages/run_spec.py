@@ -20,7 +20,7 @@ Seconds = Annotated[float, Field(strict=True, gt=0, le=86_400)]
 SubregionName = Annotated[Name, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 
 
-def _precision_form(value: Any) -> str:
+def _word_or_series(value: Any) -> str:
     return "<word>" if isinstance(value, str) else "<series>"
 
 
@@ -30,7 +30,14 @@ def predictions_form(value: Any) -> str:
 
 
 Precision = Annotated[
-    Annotated[Literal["optimal"], Tag("<word>")] | Annotated[Series, Tag("<series>")], Discriminator(_precision_form)
+    Annotated[Literal["optimal"], Tag("<word>")] | Annotated[Series, Tag("<series>")], Discriminator(_word_or_series)
+]
+ErrorStd = Annotated[
+    Annotated[Literal["fitted"], Tag("<word>")] | Annotated[Series, Tag("<series>")], Discriminator(_word_or_series)
+]
+Correlation = Annotated[
+    Annotated[Literal["fitted"], Tag("<word>")] | Annotated[Number, Field(ge=-1, le=1), Tag("<series>")],
+    Discriminator(_word_or_series),
 ]
 Predictions = Annotated[
     Annotated[Series, Tag("<series>")] | Annotated[list[Series], Field(max_length=MAX_CONSUMERS), Tag("<each>")],
@@ -56,6 +63,7 @@ class Renewables(Model):
     history: History | None = None
     actual_kw: Series | None = None
     capacity_kw: Series | None = Field(None, description="The plant's rating, which no prediction passes.")
+    error_std_kw: ErrorStd | None = Field(None, description="With it, the plan is made on the expected price.")
 
 
 class SubregionSpec(Model):
@@ -88,6 +96,7 @@ class RunSpec(Model):
     run_timeout_s: Seconds = 1800.0
     subregions: list[SubregionSpec] = Field([], max_length=MAX_SUBREGIONS)
     currency: Annotated[Name, Field(max_length=12)] | None = Field(None, description="For pages to print, such as EUR.")
+    error_correlation: Correlation = Field(0.0, description="Between the forecast errors of any two subregions.")
 
     @field_validator("subregions")
     @classmethod

@@ -60,6 +60,7 @@ ABSENCES: Absences = {
         "history": None,
         "actual_kw": None,
         "capacity_kw": None,
+        "error_std_kw": None,
     },
     SubregionSpec: {"renewables": {}, "fixed_demand_kw": None},
     RunSpec: {
@@ -81,6 +82,7 @@ ABSENCES: Absences = {
         "round_timeout_s": 30.0,
         "run_timeout_s": 1800.0,
         "subregions": [],
+        "error_correlation": 0.0,
         "currency": None,
     },
     SubregionResult: {"history": None, "curtailed_kw": None, "limits_passed": None, "targets_missed": None},
@@ -102,6 +104,7 @@ ABSENCES: Absences = {
         "unreached": [],
         "infeasible_consumers": {},
         "bad_input": False,
+        "error_std_kw": None,
         "currency": None,
     },
     Exchange: {"slope": None, "sensitivity_diagonal": None, "held": False},

@@ -24,11 +24,16 @@ class Predictions:
 
     subregion: SubregionSpec
     kw: dict[Basis, Floats]
+    error_std_kw: Floats | None = None
+    """Of vppcast's prediction. The other bases are taken as certain."""
 
     def as_forecast(self, basis: Basis) -> SubregionSpec:
         """Where there is no outside forecast, going by it means going by the mean."""
         expected_kw = self.kw.get(basis, self.kw["none"])
-        renewables = Renewables(forecast_kw=expected_kw.tolist(), actual_kw=self.kw["complete"].tolist())
+        std_kw = self.error_std_kw.tolist() if basis == "vppcast" and self.error_std_kw is not None else None
+        renewables = Renewables(
+            forecast_kw=expected_kw.tolist(), actual_kw=self.kw["complete"].tolist(), error_std_kw=std_kw
+        )
         return self.subregion.model_copy(update={"renewables": renewables})
 
 
@@ -38,7 +43,12 @@ def on_history_alone(spec: RunSpec) -> RunSpec:
     for subregion in spec.subregions:
         given = subregion.renewables
         if given.history and given.history.actual:
-            renewables = Renewables(history=given.history, mean_kw=given.mean_kw, capacity_kw=given.capacity_kw)
+            renewables = Renewables(
+                history=given.history,
+                mean_kw=given.mean_kw,
+                capacity_kw=given.capacity_kw,
+                error_std_kw=given.error_std_kw,
+            )
         elif isinstance(given.forecast_kw, float) and given.forecast_kw == 0 and not given.actual_kw:
             renewables = Renewables(forecast_kw=0.0, mean_kw=0.0)
         else:
@@ -52,8 +62,11 @@ def on_history_alone(spec: RunSpec) -> RunSpec:
     return spec.model_copy(update={"subregions": subregions, "scheme": "decentralized", "simulate": False})
 
 
-def predict(horizon: RunSpec) -> list[Predictions]:
-    """The operator's own fit, which uses no measurement from after `planned_at`. It is made once for all four plans."""
+def predict(horizon: RunSpec) -> tuple[RunSpec, list[Predictions]]:
+    """The operator's own fit, which uses no measurement from after `planned_at`. It is made once for all four plans.
+
+    The horizon comes back with its `error_correlation` fitted.
+    """
     inputs = read_inputs(horizon)
     predictions = []
     for subregion, read in zip(horizon.subregions, inputs.subregions, strict=True):
@@ -67,5 +80,6 @@ def predict(horizon: RunSpec) -> list[Predictions]:
             "none": forecast.mean_kw,
             "complete": per_period(actual, inputs.clock, subregion.name),
         }
-        predictions.append(Predictions(subregion, {key: kw for key, kw in given.items() if kw is not None}))
-    return predictions
+        known = {key: kw for key, kw in given.items() if kw is not None}
+        predictions.append(Predictions(subregion, known, read.error_std_kw))
+    return horizon.model_copy(update={"error_correlation": inputs.spec.error_correlation}), predictions

@@ -96,7 +96,7 @@ class _Planner:
         """All of a day or none of it, so that every basis is judged on the same periods."""
         self._parties.forget_runs()
         parts, changes = [], Counter[tuple[str, str]]()
-        for horizon, predictions in [(horizon, predict(horizon)) for horizon in horizons]:
+        for horizon, predictions in [predict(horizon) for horizon in horizons]:
             results = {basis: self._plan(horizon, predictions, basis) for basis in self._bases}
             periods = pl.concat(_period_table(basis, result) for basis, result in results.items())
             parts.append((periods, _output_table(results["vppcast"].to_frame()["start"], predictions)))

@@ -12,6 +12,7 @@ from vppcast_core.values.series import TimeSeries
 from vppcast_operator.forecasting.linear.features import Features
 from vppcast_operator.forecasting.linear.ridge import fit_by_days
 from vppcast_operator.forecasting.linear.training_set import DAY_S, Copies, TrainingSet, daily_variance, mean_of_known
+from vppcast_operator.forecasting.uncertainty import FittedErrors
 
 # Weights change slowly with the lead, so they are fitted on a ladder of leads and interpolated between its rungs.
 _FIRST_RUNG_S, _RUNG_RATIO, _LAST_RUNG_S = 900.0, 1.4, 2 * DAY_S
@@ -40,6 +41,7 @@ class Estimate:
     """Rows of measured output."""
     gaps_skipped: int
     """Empty and absent rows in the stretch of history that was used, the outside forecast's included."""
+    errors: FittedErrors
 
 
 def estimate_output(actual: TimeSeries, forecast: TimeSeries | None, clock: Clock, planned_at_s: float) -> Estimate:
@@ -79,6 +81,7 @@ def estimate_output(actual: TimeSeries, forecast: TimeSeries | None, clock: Cloc
 
     mean_kw, variance_kw2 = mean_of_known(past_kw, 1).ravel(), daily_variance(past_kw).ravel()
     varies = variance_kw2 > (_ROUNDING * mean_kw) ** 2
+    std_kw = np.sqrt(np.where(varies, variance_kw2 * (1 - precision), 0.0))
     return Estimate(
         expected_kw=expected_kw,
         mean_kw=mean_kw,
@@ -86,6 +89,7 @@ def estimate_output(actual: TimeSeries, forecast: TimeSeries | None, clock: Cloc
         variance_kw2=np.where(varies, variance_kw2, 0.0),
         rows_used=len(history.actual.values),
         gaps_skipped=history.actual.gaps + (0 if history.forecast is None else history.forecast.gaps),
+        errors=FittedErrors(std_kw, rehearsals.start_s[-1].ravel(), error_kw[-1].ravel()),
     )
 
 

@@ -13,7 +13,8 @@ from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve
 
 
-def curve_chart(plan: Plan, clock: Clock, curves: Sequence[PriceCurve]) -> Chart:
+def curve_chart(plan: Plan, clock: Clock, curves: Sequence[PriceCurve], expected: bool = False) -> Chart:
+    """With `expected`, the curves are those of the expected price."""
     prices = plan.planned.price_per_kwh
     order = np.argsort(prices, kind="stable").tolist()
     chosen = {order[len(order) // 2]: "Median", order[0]: "Cheapest", order[-1]: "Dearest"}
@@ -24,6 +25,9 @@ def curve_chart(plan: Plan, clock: Clock, curves: Sequence[PriceCurve]) -> Chart
         for period in sorted(chosen, key=order.index)
     ]
     text = "What the market asks at each net demand."
+    if expected:
+        text = "The price to expect at each planned net demand, given the forecast's error."
+        text += " The settled price is the market's own, and may lie off this curve." if plan.settled else ""
     if len(panels) > 1:
         text += " Each period has its own scale."
     if clock.periods == 1:

@@ -46,7 +46,7 @@ def view_of(result: RunResult, steps: Sequence[Step], curves: Sequence[PriceCurv
             plan_charts.overview(facts, clock) if clock.periods > 1 else None,
             plan_charts.by_subregion(facts, clock),
             plan_charts.exchange_with_grid(facts, clock) if clock.periods > 1 else None,
-            curve_chart(facts, clock, curves) if curves else None,
+            curve_chart(facts, clock, curves, expected=any(result.error_std_kw or ())) if curves else None,
         )
     return RunView(result, steps, ERROR_NAMES[result.method], convergence(result, steps) if steps else None, plan)
 
