@@ -12,6 +12,8 @@ from vppcast_aggregator.runs.service import Aggregator
 from vppcast_aggregator.subregion.billing import SettledPrices, bill_page
 from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.predictions import PredictionTerms
+from vppcast_aggregator.subregion.replay.consumer_course import ConsumerCourse
+from vppcast_aggregator.subregion.replay.site_course import SiteCourse, SiteUsage
 from vppcast_aggregator.subregion.schedules import schedule_page, total_utility
 
 __all__ = [
@@ -19,10 +21,13 @@ __all__ = [
     "KERNEL",
     "SITES_KERNEL",
     "Aggregator",
+    "ConsumerCourse",
     "Fleet",
     "FlexibleLoads",
     "PredictionTerms",
     "SettledPrices",
+    "SiteCourse",
+    "SiteUsage",
     "Subregion",
     "bill_page",
     "build_loads",

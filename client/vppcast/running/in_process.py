@@ -29,16 +29,16 @@ class InProcess:
         self._spec = scenario.spec
         self.dso = Dso(Store.in_memory())
         self.notes = [*scenario.notes, *self.dso.put_market(scenario.market).notes]
-        self._services = {
+        self.services = {
             name: Aggregator(name, Store.in_memory(), scenario.policy(name).for_study()) for name in scenario.consumers
         }
         for name, consumers in scenario.consumers.items():
-            self._services[name].put_consumers(consumers)
-        self.aggregators = {name: service.queries for name, service in self._services.items()}
+            self.services[name].put_consumers(consumers)
+        self.aggregators = {name: service.queries for name, service in self.services.items()}
 
     def forget_runs(self) -> None:
         self.dso.prune(math.inf)
-        for service in self._services.values():
+        for service in self.services.values():
             service.prune(math.inf)
 
     def plan(self, on_round: OnRound, spec: RunSpec | None = None) -> Record:
@@ -51,7 +51,7 @@ class InProcess:
                 return thread.submit(asyncio.run, work).result()
 
     async def _plan(self, spec: RunSpec, on_round: OnRound) -> Record:
-        aggregators = {name: service.handlers() for name, service in self._services.items()}
+        aggregators = {name: service.handlers() for name, service in self.services.items()}
         operator = Operator(Store.in_memory(), local_links(self.dso.handlers(), aggregators), spec)
         rounds: list[Round] = []
         async with operator.running():

@@ -18,6 +18,7 @@ from vppcast_aggregator.runs.subregions import OpenRun, Subregions
 from vppcast_aggregator.runs.tally import Tally
 from vppcast_aggregator.subregion.billing import SettledPrices, served_share
 from vppcast_aggregator.subregion.predictions import purchase_of, terms_of
+from vppcast_aggregator.subregion.replay.site_course import SiteCourse
 from vppcast_aggregator.subregion.sites.misses import count_misses
 from vppcast_core.errors import ConflictError, InputError
 from vppcast_core.logs import log
@@ -139,6 +140,8 @@ class Aggregator:
             answer = outcome.answer
             commitment = commitment.model_copy(update={"prices": answer.prices, "smoothing": answer.smoothing})
             standing = self._store.commit(signal.run, commitment, outcome.sites, outcome.use, outcome.vpp_prices)
+            if course := self._subregions.course:
+                course.planned = outcome.sites
         else:
             subregion = self._subregions.informed(signal.run, signal.preliminary)
             if signal.slope is not None:
@@ -171,6 +174,10 @@ class Aggregator:
             SITES_KERNEL.compiled()
         self._store.consumers.put(consumers, from_file)
         return Stored(rows=len(table.ids), consumers=int(table.count.sum()))
+
+    def replay(self, course: SiteCourse) -> None:
+        """For a backtest: runs now start from this course's states, and hand it their plans. No route serves it."""
+        self._subregions.course = course
 
     def check_ready(self) -> None:
         self._store.consumers.current()

@@ -12,6 +12,7 @@ from vppcast_aggregator.consumers.sites.solver import SiteSolver
 from vppcast_aggregator.runs.smoothed_rounds import SmoothedRounds
 from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.predictions import PredictionTerms
+from vppcast_aggregator.subregion.replay.site_course import SiteCourse
 from vppcast_aggregator.subregion.smoothed import SmoothedSubregion
 from vppcast_core.errors import ConflictError
 from vppcast_core.limits import MAX_ACTIVE_RUNS
@@ -52,6 +53,7 @@ class Subregions:
 
     def __init__(self, name: str, store: RunStore) -> None:
         self._name, self._store = name, store
+        self.course: SiteCourse | None = None
         self._opened: LruCache[OpenRun] = LruCache(MAX_ACTIVE_RUNS + 1)
         self._informed: LruCache[Subregion] = LruCache(MAX_ACTIVE_RUNS + 1)
         self._sites: LruCache[OpenSites] = LruCache(MAX_ACTIVE_RUNS + 1)
@@ -76,7 +78,10 @@ class Subregions:
         def build() -> OpenSites:
             snapshot = self._store.snapshot(run)
             consumers, clock = self._store.consumers.get(snapshot.version), snapshot.clock
-            return OpenSites(build_sites(self._name, consumers, clock), connection_limits(consumers, clock, self._name))
+            sites = build_sites(self._name, consumers, clock)
+            if sites and self.course:
+                sites = self.course.start(sites)
+            return OpenSites(sites, connection_limits(consumers, clock, self._name))
 
         return self._sites.get(run, build)
 

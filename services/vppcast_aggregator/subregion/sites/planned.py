@@ -66,16 +66,18 @@ class PlannedSites:
         cost: Floats = self.plan.meter_kw @ prices * self.sites.clock.hours + self.fees.sum(axis=1)
         return cost + self.peak_fee + wear
 
-    def stored_value(self, prices: Floats) -> Floats:
-        """The cost of taking a site's devices from their first state to their last, at its mean price of imports."""
+    def stored_kwh(self, periods: int) -> Floats:
+        """The power that it takes to bring a site's devices from their first state to that after some periods."""
         stores, heat = self.sites.stores, self.sites.heat
-        charged_kwh = (self.energies_kwh[:, -1] - stores.initial_kwh) / stores.charge_efficiency
-        warmed_kwh = (self.temperatures_c[:, -1] - heat.initial_c) * heat.capacity_kwh_per_c
-        cop = heat.cop.mean(axis=1) * np.where(heat.cooling, -1, 1)
-        heated_kwh = np.divide(warmed_kwh, cop, out=np.zeros(len(cop)), where=cop != 0)
-        bought_kwh = self.by_site(stores.site, charged_kwh) + self.by_site(heat.site, heated_kwh)
-        value: Floats = bought_kwh * np.maximum(prices.mean() + self.sites.import_fee_per_kwh.mean(axis=1), 0)
-        return value
+        charged_kwh = (self.energies_kwh[:, periods - 1] - stores.initial_kwh) / stores.charge_efficiency
+        warmed_kwh = (self.temperatures_c[:, periods - 1] - heat.initial_c) * heat.capacity_kwh_per_c
+        heated_kwh = warmed_kwh / (heat.cop.mean(axis=1) * np.where(heat.cooling, -1, 1))
+        return self.by_site(stores.site, charged_kwh) + self.by_site(heat.site, heated_kwh)
+
+    def stored_value(self, prices: Floats) -> Floats:
+        """What a site stores over the horizon, at its mean price of imports."""
+        mean_price: Floats = np.maximum(prices.mean() + self.sites.import_fee_per_kwh.mean(axis=1), 0)
+        return self.stored_kwh(len(prices)) * mean_price
 
     def by_site(self, site: Ints, values: Floats) -> Floats:
         return np.bincount(site, values, len(self.sites.ids)).astype(float)
