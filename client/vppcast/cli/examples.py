@@ -16,7 +16,7 @@ def examples(
     """List the examples, or write one out to edit."""
     if name is None:
         for example, description in EXAMPLES.items():
-            print(f"{example:<8}{description}")
+            print(f"{example:<11}{description}")
         return
     written = write_example(name, out)
     print(f"Wrote {', '.join(map(str, written))}\nRun it with: vppcast run {shlex.quote(str(written[0]))}")

@@ -32,6 +32,8 @@ _UNITS: dict[Quantity, str] = {
     "slope": "per kWh per kW",
     "variance": "kW^2",
     "ratio": "1",
+    "temperature": "°C",
+    "any": "1",
 }
 
 
@@ -47,7 +49,7 @@ class DataFile:
 def series_file(series: TimeSeries, quantity: Quantity) -> DataFile:
     # The reader takes a lone -999 for a logger's gap. Where that is a true value, doubling hides it without rounding.
     for scale in (1.0, 0.5):
-        columns = {"start": _stamps(series.start_s), "end": _stamps(series.end_s), "value": series.values / scale}
+        columns = {"start": stamps(series.start_s), "end": stamps(series.end_s), "value": series.values / scale}
         keys = {"column": "value", "unit": _UNITS[quantity], "decimal": "."} | ({"scale": scale} if scale != 1 else {})
         file = DataFile(pl.DataFrame(columns, nan_to_null=True).write_csv().encode(), ".csv", keys)
         if _holds_series(file, series, quantity):
@@ -62,7 +64,7 @@ def fleet_file(table: ConsumerTable) -> DataFile | None:
     columns: dict[str, Any] = {"id": table.ids, "count": table.count}
     for key in KEYS:
         if not np.isnan(values := given(table, key)).all():
-            columns[key] = _stamps(values) if key in STAMP_KEYS else values
+            columns[key] = stamps(values) if key in STAMP_KEYS else values
     frame = pl.DataFrame(columns, nan_to_null=True)
     if all(as_cell(name) == name for name in table.ids):
         file = DataFile(frame.write_csv().encode(), ".csv", {"decimal": ".", "encoding": "utf-8"})
@@ -80,7 +82,7 @@ def given(table: ConsumerTable, key: Key) -> Floats:
     return np.where(values == KEYS[key].default, np.nan, values) if key in NO_LIMIT else values
 
 
-def _stamps(seconds: Floats | Ints) -> pl.Series:
+def stamps(seconds: Floats | Ints) -> pl.Series:
     microseconds = pl.Series(np.round(seconds * 1e6), nan_to_null=True).cast(pl.Int64)
     return microseconds.cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 from vppcast.deploy.party_folder import CONFIG, Folder
 from vppcast.scenario.scenario import Scenario
+from vppcast_aggregator.embedded import check_sites
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.policy import Policy
@@ -78,6 +79,8 @@ def split(scenario: Scenario) -> Split:
 
 
 def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezone: str) -> Party:
+    # Otherwise the fault would first show in the log of a container that keeps restarting.
+    check_sites(name, consumers)
     folder = Folder()
     config = {
         "name": name,
@@ -88,6 +91,8 @@ def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezo
         "impossible": consumers.impossible,
         "outside_horizon": consumers.outside_horizon,
         "consumers": folder.consumers(consumers.as_table(), timezone),
+        **({} if consumers.charging == "smooth" else {"charging": consumers.charging}),
+        **folder.sites(consumers, timezone),
     }
     files = folder.with_config("One aggregator's part: its own consumers and fixed demand.", config)
     return Party("aggregator", f"aggregator-{slug(name)}", files)

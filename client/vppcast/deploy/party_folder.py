@@ -1,5 +1,6 @@
 """One party's folder: its values as a configuration file spells them, and the data files that those name."""
 
+from collections.abc import Mapping
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -9,17 +10,20 @@ import numpy as np
 from pydantic import BaseModel
 
 from vppcast.deploy.data_files import DataFile, fleet_file, given, series_file
+from vppcast.deploy.site_files import listed_sites, site_files, with_named_series
 from vppcast.deploy.writer import as_yaml
 from vppcast.scenario.sections import QUANTITIES
 from vppcast_core.messages.consumer_keys import KEYS, STAMP_KEYS
-from vppcast_core.messages.consumers import ConsumerTable
+from vppcast_core.messages.consumers import ConsumerTable, SubregionConsumers
 from vppcast_core.messages.market_spec import Case
 from vppcast_core.messages.run_spec import SubregionSpec
+from vppcast_core.messages.site_keys import DEVICE_KEYS, LIMIT_KEYS, SITE_KEYS
+from vppcast_core.messages.sites import SiteSeries
 from vppcast_core.values.safe_names import slug
-from vppcast_core.values.series import TimeSeries
+from vppcast_core.values.series import LimitSeries, TimeSeries
 
 CONFIG = "config.yaml"
-# Up to this many consumers are easier to edit in the configuration than in a file beside it.
+# Up to this many consumers or sites are easier to edit in the configuration than in a file beside it.
 _MOST_LISTED = 20
 
 
@@ -65,6 +69,33 @@ class Folder:
         for profile in table.profiles:
             entries[profile.row][profile.key] = self.spell(profile.series, profile.key)
         return entries
+
+    def sites(self, consumers: SubregionConsumers, timezone: str) -> dict[str, Any]:
+        """The subregion's limits, profiles and sites, as far as it has them."""
+        limits = {key: getattr(consumers, key) for key in LIMIT_KEYS}
+        config = {key: self._site_series(series, key) for key, series in limits.items() if series is not None}
+        profiles: Mapping[str, LimitSeries] = consumers.profiles
+        if table := consumers.as_site_table():
+            is_long = len(table.ids) > _MOST_LISTED
+            table, profiles = with_named_series(table, profiles, every=is_long)
+            if is_long and (files := site_files(table, profiles)):
+                devices = {"devices": self._source("devices", files[1])} if files[1:] else {}
+                config["sites"] = self._source("sites", files[0]) | devices
+            else:
+                config["sites"] = listed_sites(table, timezone, self._site_series)
+        if profiles:
+            config["profiles"] = {
+                name: self._series(it, f"profile-{slug(name)}", "any") for name, it in profiles.items()
+            }
+        return config
+
+    def _site_series(self, series: SiteSeries, key: str) -> Any:
+        return self._series(series, key, (SITE_KEYS | DEVICE_KEYS)[key].quantity)
+
+    def _series(self, series: SiteSeries, stem: str, quantity: Any) -> Any:
+        return (
+            self._source(stem, series_file(series, quantity)) if isinstance(series, TimeSeries) else self.spell(series)
+        )
 
     def _source(self, stem: str, file: DataFile) -> dict[str, Any]:
         return {"file": self._add(stem, file.suffix, file.content), **file.keys}

@@ -9,6 +9,7 @@ EXAMPLES = {
     "paper": "The paper's example: three subregions of 300 consumers, one hour, Algorithm 1.",
     "day": "The paper's practical example: 24 hours, limits and a total energy.",
     "summer": "A summer day on a congested feeder: sun, wind, homes and cars, and four weeks to backtest on.",
+    "community": "200 homes in three streets: solar, batteries, cars, heat pumps, fees and transformers.",
 }
 
 

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from vppcast.readers.sources import FleetSource, SeriesSource
 from vppcast.readers.table.text import read_text
+from vppcast.scenario.site_sections import SiteKeys, SiteReader
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import KEYS
 from vppcast_core.messages.consumers import (
@@ -21,11 +22,9 @@ from vppcast_core.messages.consumers import (
 from vppcast_core.messages.market_spec import Case, MarketSpec
 from vppcast_core.messages.policy import POLICY_KEYS, Policy
 from vppcast_core.messages.run_spec import RunSpec, SubregionName, SubregionSpec
-from vppcast_core.messages.site_table import SiteTable
-from vppcast_core.messages.sites import Id, Site, SiteSeries
 from vppcast_core.values.base import Model
 from vppcast_core.values.clock import ZoneName
-from vppcast_core.values.series import LimitSeries, Series
+from vppcast_core.values.series import Series
 from vppcast_core.values.validation import validate
 
 # What each key measures, which decides the units that its file may be in.
@@ -40,8 +39,8 @@ QUANTITIES: dict[str, Any] = {
 }
 _OPTIONS = ("fixed_demand_kw", "impossible", "outside_horizon")
 # These are passed on only where a file gives them, so that a file without them keeps the digest that it always had.
-_LATER_OPTIONS = ("charging", "profiles", "import_limit_kw", "export_limit_kw")
-AGGREGATOR_KEYS = ("consumers", "sites", *_OPTIONS, *_LATER_OPTIONS)
+_LATER_OPTIONS = ("charging",)
+AGGREGATOR_KEYS = ("consumers", *SiteKeys.model_fields, *_OPTIONS, *_LATER_OPTIONS)
 _FILE_NAME = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.I)
 
 
@@ -49,7 +48,7 @@ class _Zone(Model):
     timezone: ZoneName = "UTC"
 
 
-class _AggregatorKeys(Model):
+class _AggregatorKeys(SiteKeys):
     """An aggregator's part, as a file spells it."""
 
     name: SubregionName
@@ -58,10 +57,6 @@ class _AggregatorKeys(Model):
     impossible: Impossible = "refuse"
     outside_horizon: OutsideHorizon = "ignore"
     charging: Charging = "smooth"
-    sites: list[Site] = Field([])
-    profiles: dict[Id, LimitSeries] = Field({})
-    import_limit_kw: SiteSeries = None
-    export_limit_kw: SiteSeries = None
 
 
 class _AnySubregion(SubregionSpec, _AggregatorKeys, Policy):
@@ -81,6 +76,7 @@ class Reader:
     def __init__(self, document: dict[str, Any], folder: Path) -> None:
         self._folder = folder
         self.timezone = validate(_Zone, {key: document[key] for key in ("timezone",) if key in document}).timezone
+        self._sites = SiteReader(folder, self.timezone)
 
     def run(self, section: dict[str, Any]) -> RunSpec:
         return validate(RunSpec, self._with_files(section, ""), keys_of=_AnyScenario)
@@ -106,13 +102,12 @@ class Reader:
             section["consumers"] = []
         elif "consumers" in section and source is None:
             raise InputError(f"{name}: consumers is empty; write consumers: [] for a subregion with none")
-        of_sites = {key: section.pop(key) for key in ("sites", "profiles") if key in section}
-        given = validate(_AggregatorKeys, {**self._with_files(section, name), **of_sites, "name": name}, name)
+        of_sites = {key: section.pop(key) for key in SiteKeys.model_fields if key in section}
+        given = validate(_AggregatorKeys, {**self._with_files(section, name), "name": name}, name)
         options = {key: getattr(given, key) for key in _OPTIONS}
         options |= {key: getattr(given, key) for key in _LATER_OPTIONS if key in given.model_fields_set}
+        options |= self._sites.read(name, of_sites)
         try:
-            if given.sites:
-                options["site_table"] = SiteTable.from_sites(given.sites, self.timezone)
             if isinstance(source, dict):
                 # Imported here, as a scenario with no files should not wait for polars to load.
                 from vppcast.readers.fleets import read_fleet

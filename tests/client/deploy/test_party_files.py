@@ -14,6 +14,7 @@ from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import KEYS
 from vppcast_core.messages.consumers import ConsumerTable
 from vppcast_core.messages.market_spec import Case
+from vppcast_core.messages.site_table import SiteTable
 from vppcast_core.values.base import Model
 from vppcast_core.values.safe_names import slug
 from vppcast_core.values.series import TimeSeries
@@ -42,11 +43,22 @@ def values(part):
             for key, default in {"min_kw": 0, "max_kw": np.inf}.items():
                 columns[key] = np.where(np.isnan(columns[key]), default, columns[key])
             return [part.ids, part.count, columns, values(part.profiles)]
+        case SiteTable():
+            devices = [part.devices.ids, part.devices.site, part.devices.kind, cells(part.devices, part.series)]
+            return [part.ids, part.count, cells(part, part.series), devices]
+        case dict():
+            return {key: values(item) for key, item in part.items()}
         case Model():
             return {key: values(item) for key, item in part}
         case list():
             return [values(item) for item in part]
     return part
+
+
+def cells(part, series):
+    """Each key's numbers, and its series whatever their order."""
+    used = {key: [values(series[place]) for place in places if place >= 0] for key, places in part.series_of.items()}
+    return [part.columns, {key: places >= 0 for key, places in part.series_of.items()}, used]
 
 
 def assert_survives(source, out):

@@ -1,0 +1,1 @@
+"""Sites, devices and profiles from tables."""
