@@ -4,10 +4,12 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from vppcast_core.limits import MAX_PERIODS
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve
+from vppcast_core.values.repeating import Repeating
 from vppcast_core.values.series import Series, TimeSeries, per_period
 from vppcast_dso.grid.clearing_result import Clearing
 from vppcast_dso.grid.matpower import read_case
@@ -103,5 +105,7 @@ class Market:
 
 
 def _check_alone(series: Series | None, place: str, high: float) -> None:
+    if isinstance(series, Repeating):
+        series = [step for step in series.steps[:MAX_PERIODS] if step is not None]
     if series is not None and not isinstance(series, TimeSeries):
         per_period(series, Clock(periods=max(np.size(series), 1)), place, 0, high)

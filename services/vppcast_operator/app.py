@@ -1,5 +1,8 @@
 """The one function that wires the operator's parts together."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
 from fastapi import FastAPI, Request
 
 from vppcast_core.errors import InputError
@@ -11,19 +14,23 @@ from vppcast_core.hosting.tokens import TokenFile
 from vppcast_core.messages.merge import merged
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.safe_names import slug
+from vppcast_core.values.wall_time import REAL_TIME, WallTime
 from vppcast_operator.adapters.links import http_links
 from vppcast_operator.api.dashboard.routes import add_dashboard
 from vppcast_operator.api.dashboard.sign_in import SignIns
-from vppcast_operator.api.metrics import RunMetrics
+from vppcast_operator.api.metrics import PlanMetrics, RunMetrics
+from vppcast_operator.api.plan_routes import add_plan_routes
 from vppcast_operator.api.routes import add_routes
+from vppcast_operator.runs.scheduler import Scheduler
 from vppcast_operator.runs.service import Operator
 
 
-def create_operator(settings: Settings, peers: Peers, configured: RunSpec) -> FastAPI:
+def create_operator(settings: Settings, peers: Peers, configured: RunSpec, time: WallTime = REAL_TIME) -> FastAPI:
     if configured.scheme != "decentralized":
         raise InputError(f"scheme {configured.scheme} needs everyone's data, so no service can run it; leave it out")
     configured = merged(configured, RunSpec(), peers.aggregators)
-    operator = Operator(settings.open_store("the operator"), http_links(peers, settings.tls_ca), configured)
+    operator = Operator(settings.open_store("the operator"), http_links(peers, settings.tls_ca), configured, time)
+    scheduler = Scheduler(operator)
     owner_tokens = settings.owner_tokens()
     is_owner, sign_ins = holder_of(owner_tokens), SignIns(owner_tokens)
     observers = {
@@ -37,11 +44,16 @@ def create_operator(settings: Settings, peers: Peers, configured: RunSpec) -> Fa
         tokens = observers.get(request.path_params["name"])
         return is_owner(request) or (tokens is not None and tokens.accepts(bearer(request)))
 
+    @asynccontextmanager
+    async def running() -> AsyncIterator[None]:
+        async with operator.running(), scheduler.running():
+            yield
+
     checks = {"owner": is_owner, "subregion": is_subregion, "dashboard": sign_ins.admits}
-    app = create_app(
-        "operator", checks, operator.check_ready, operator.run_store.prune, settings.keep_days, operator.running
-    )
+    app = create_app("operator", checks, operator.check_ready, operator.run_store.prune, settings.keep_days, running)
     app.state.metrics.registry.register(RunMetrics(operator))
+    app.state.metrics.registry.register(PlanMetrics(operator, scheduler))
     add_routes(app, operator)
+    add_plan_routes(app, operator, scheduler)
     add_dashboard(app, operator, sign_ins)
     return app

@@ -12,6 +12,7 @@ from vppcast_operator.forecasting.run_inputs import (
     SharedForecast,
 )
 from vppcast_operator.forecasting.simulation import draw_predictions, generator_for
+from vppcast_operator.runs.scheduler import Scheduler
 from vppcast_operator.runs.service import Operator
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "PredictionsForSale",
     "RunInputs",
     "SameForAll",
+    "Scheduler",
     "SharedForecast",
     "draw_predictions",
     "generator_for",

@@ -15,6 +15,7 @@ from vppcast_aggregator.embedded import Aggregator
 from vppcast_core.messages.run_result import Round
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.storage.store import Store
+from vppcast_core.values.wall_time import REAL_TIME, WallTime
 from vppcast_dso.embedded import Dso
 from vppcast_operator.embedded import Operator, local_links
 
@@ -25,12 +26,13 @@ class InProcess:
     It keeps its parties' data, so that it can plan one day or scheme after another.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._spec = scenario.spec
+    def __init__(self, scenario: Scenario, time: WallTime = REAL_TIME) -> None:
+        self._spec, self._time = scenario.spec, time
         self.dso = Dso(Store.in_memory())
         self.notes = [*scenario.notes, *self.dso.put_market(scenario.market).notes]
         self.services = {
-            name: Aggregator(name, Store.in_memory(), scenario.policy(name).for_study()) for name in scenario.consumers
+            name: Aggregator(name, Store.in_memory(), scenario.policy(name).for_study(), time)
+            for name in scenario.consumers
         }
         for name, consumers in scenario.consumers.items():
             self.services[name].put_consumers(consumers)
@@ -52,7 +54,7 @@ class InProcess:
 
     async def _plan(self, spec: RunSpec, on_round: OnRound) -> Record:
         aggregators = {name: service.handlers() for name, service in self.services.items()}
-        operator = Operator(Store.in_memory(), local_links(self.dso.handlers(), aggregators), spec)
+        operator = Operator(Store.in_memory(), local_links(self.dso.handlers(), aggregators), spec, self._time)
         rounds: list[Round] = []
         async with operator.running():
             run, more = (await operator.submit(RunSpec())).id, True

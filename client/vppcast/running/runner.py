@@ -47,7 +47,7 @@ def started(source: "Source", in_process: bool, settings: Mapping[str, Any]) -> 
         launcher = None if in_process else stack.enter_context(Launcher())
         from vppcast.scenario.scenario import as_scenario
 
-        scenario = as_scenario(source).with_settings(**settings)
+        scenario = as_scenario(source).with_settings(**settings).as_one_run()
         if launcher and scenario.spec.scheme == "decentralized":
             from vppcast.running.local_cluster.local import LocalCluster
 

@@ -13,11 +13,13 @@ from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import SubregionConsumers
+from vppcast_core.messages.horizons import refuse_lists, with_horizon
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.merge import merged
 from vppcast_core.messages.policy import POLICY_KEYS, Policy
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.validation import validate
+from vppcast_core.values.wall_time import REAL_TIME
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,6 +68,22 @@ class Scenario:
     def with_settings(self, **settings: Any) -> Self:
         """A copy with other top-level keys, such as `method`, `scheme`, `seed` or `day`. No file is read again."""
         return replace(self, spec=merged(self.spec, validate(RunSpec, plain(settings)), self.consumers))
+
+    def as_one_run(self) -> Self:
+        """Internal. Without its schedule, which gives the horizon if nothing else does."""
+        if self.spec.schedule is None:
+            return self
+        spec = with_horizon(self.spec, REAL_TIME.now_s())
+        return replace(self, spec=spec.model_copy(update={"schedule": None}))
+
+    def check_schedule(self) -> None:
+        """Internal. Refuses what would be misread on a horizon that moves on."""
+        if self.spec.schedule is not None:
+            self.spec.schedule.periods(self.spec.period_minutes)
+            refuse_lists(self.market, "market")
+            for subregion in self.spec.subregions:
+                refuse_lists(subregion, subregion.name)
+                refuse_lists(self.consumers[subregion.name], subregion.name)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.spec.name}: {len(self.consumers)} subregions, {self.spec.clock().periods} periods>"

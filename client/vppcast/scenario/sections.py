@@ -24,6 +24,8 @@ from vppcast_core.messages.policy import POLICY_KEYS, Policy
 from vppcast_core.messages.run_spec import RunSpec, SubregionName, SubregionSpec
 from vppcast_core.values.base import Model
 from vppcast_core.values.clock import ZoneName
+from vppcast_core.values.daily_stays import is_daily
+from vppcast_core.values.repeating import repeats
 from vppcast_core.values.series import Series
 from vppcast_core.values.validation import validate
 
@@ -76,9 +78,13 @@ class Reader:
     def __init__(self, document: dict[str, Any], folder: Path) -> None:
         self._folder = folder
         self.timezone = validate(_Zone, {key: document[key] for key in ("timezone",) if key in document}).timezone
+        # Times of day are in the file's zone. Where it names none, they are in the run's.
+        self._own_zone = {"timezone": self.timezone} if "timezone" in document else {}
         self._sites = SiteReader(folder, self.timezone)
 
     def run(self, section: dict[str, Any]) -> RunSpec:
+        if section.get("dispatch"):
+            raise InputError("dispatch belongs in the body of a run that is posted to an operator; leave it out here")
         return validate(RunSpec, self._with_files(section, ""), keys_of=_AnyScenario)
 
     def market(self, section: Any) -> MarketSpec:
@@ -117,6 +123,8 @@ class Reader:
                 table = ConsumerTable.from_consumers(given.consumers, self.timezone)
         except InputError as error:
             raise InputError(f"{name}, {error}") from None
+        if options.keys() - {*_OPTIONS, "charging"} or is_daily(table.column("arrival")).any():
+            options |= self._own_zone
         return SubregionConsumers(table=table, **options)
 
     def _with_files(self, value: Any, place: str, key: str = "") -> Any:
@@ -130,6 +138,8 @@ class Reader:
             return value
         if key not in QUANTITIES:
             return {inner: self._with_files(item, place, inner) for inner, item in value.items()}
+        if repeats(value):
+            return self._own_zone | value
         from vppcast.readers.series import read_series
 
         place = f"{place}, {key}" if place else key

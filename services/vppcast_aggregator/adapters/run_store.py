@@ -3,6 +3,7 @@
 import threading
 
 from vppcast_aggregator.adapters import format_1
+from vppcast_aggregator.adapters.delivery_store import DeliveryStore
 from vppcast_aggregator.adapters.disclosures import DISCLOSURE_RECORDS, DisclosureStore
 from vppcast_aggregator.adapters.rounds_store import ROUND_RECORDS, RoundsStore
 from vppcast_aggregator.adapters.site_store import CONNECTION, SITE_RECORDS, SiteStore
@@ -45,7 +46,9 @@ class Commitment(Model):
 
 CONSUMERS = RecordType("holdings", SubregionConsumers)
 RUN = RecordType("run", Snapshot, {Snapshot: {"dispatched_s": None}})
-LOADS = RecordType("loads", StoredLoads, {StoredLoads: {"cheapest": False, "baselines_follow_stays": False}})
+LOADS = RecordType(
+    "loads", StoredLoads, {StoredLoads: {"cheapest": False, "baselines_follow_stays": False, "row_of": None}}
+)
 TERMS = RecordType("prediction terms", PredictionTerms)
 FORMAT_1_PREDICTIONS = RecordType(
     "predictions", format_1.Predictions, {format_1.Predictions: {"preliminary": False, "own": None}}
@@ -61,7 +64,7 @@ class RunStore:
 
     def __init__(self, store: Store, time: WallTime = REAL_TIME) -> None:
         self._store, self.time = store, time
-        self.in_force = InForce(store, time)
+        self.in_force, self.deliveries = InForce(store, time), DeliveryStore(store)
         self.consumers = Versioned(store, CONSUMERS, "the aggregator has no consumers yet; PUT /v1/consumers")
         self.sites, self.rounds, self.disclosures = SiteStore(store), RoundsStore(store), DisclosureStore(store)
         self._committing, self._settling = threading.Lock(), threading.Lock()
@@ -73,7 +76,8 @@ class RunStore:
             if (snapshot := self._store.get(RUN, run)) is None:
                 version = self.consumers.current()
                 if fixed_demand_kw is None:
-                    fixed_demand_kw = per_period(self.consumers.get(version).fixed_demand_kw, clock, "fixed_demand_kw")
+                    own = self.consumers.get(version)
+                    fixed_demand_kw = per_period(own.fixed_demand_kw, own.local(clock), "fixed_demand_kw")
                 snapshot = Snapshot(
                     version=version, clock=clock, fixed_demand_kw=fixed_demand_kw, dispatched_s=dispatched_s
                 )
@@ -102,9 +106,14 @@ class RunStore:
             return format_1.loads_of(consumers, snapshot.clock)
         return None
 
-    def keep_loads(self, run: str, snapshot: Snapshot, loads: FlexibleLoads, adjustments: Adjustments) -> None:
+    def keep_loads(
+        self, run: str, snapshot: Snapshot, loads: FlexibleLoads, adjustments: Adjustments
+    ) -> tuple[FlexibleLoads, Adjustments]:
         table = self.consumers.get(snapshot.version).as_table()
-        self._store.write_once(LOADS, run, StoredLoads.of(loads, adjustments, table, snapshot.clock))
+        offered = StoredLoads.of(loads, adjustments, table, snapshot.clock)
+        if (stored := self._store.write_once(LOADS, run, offered)) is offered:
+            return loads, adjustments
+        return stored.loads(table, snapshot.clock), stored.adjustments
 
     def terms(self, run: str, preliminary: bool, loads: FlexibleLoads, clock: Clock) -> PredictionTerms | None:
         if older := self._store.get(FORMAT_1_PREDICTIONS, run, int(preliminary)):

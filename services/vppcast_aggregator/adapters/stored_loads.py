@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
+from vppcast_aggregator.consumers.flexible.stays import first_rows
 from vppcast_core.messages.consumers import ConsumerTable
 from vppcast_core.messages.schedules import Adjustments
 from vppcast_core.values.base import Floats, GappyVector, IntVector, Model
@@ -42,6 +43,7 @@ class StoredLoads(Model):
 
     `cheapest` makes 0 the plain reading of a u that was not given. Rows whose u is 0 charge at the least cost.
     `baselines_follow_stays` scales a baseline by the share of each period that lies inside the stay.
+    `row_of` is each row's consumer, if some have several stays and so several rows.
     """
 
     scalars: Departures
@@ -52,11 +54,14 @@ class StoredLoads(Model):
     adjustments: Adjustments
     cheapest: bool = False
     baselines_follow_stays: bool = False
+    row_of: IntVector | None = None
 
     @classmethod
     def of(cls, loads: FlexibleLoads, adjustments: Adjustments, table: ConsumerTable, clock: Clock) -> Self:
         cheapest = bool(loads.without_utility().any())
-        scalars, need, stay = _plain_reading(table, clock, cheapest)
+        row_of = np.cumsum(first_rows(loads.ids)) - 1 if len(loads.ids) > len(table.ids) else None
+        rows = slice(None) if row_of is None else row_of
+        scalars, need, stay = (column[rows] for column in _plain_reading(table, clock, cheapest))
         varying = np.flatnonzero(loads.profile_of >= 0)
         return cls(
             scalars=Departures.between(scalars, loads.scalars),
@@ -67,19 +72,21 @@ class StoredLoads(Model):
             adjustments=adjustments,
             cheapest=cheapest,
             baselines_follow_stays=len(loads.by_baseline) > 0,
+            row_of=row_of,
         )
 
     def loads(self, table: ConsumerTable, clock: Clock) -> FlexibleLoads:
-        scalars, need, stay = _plain_reading(table, clock, self.cheapest)
+        rows = slice(None) if self.row_of is None else self.row_of
+        scalars, need, stay = (column[rows] for column in _plain_reading(table, clock, self.cheapest))
         return FlexibleLoads(
-            ids=table.ids,
-            count=table.count.astype(float),
+            ids=table.ids if self.row_of is None else [table.ids[row] for row in self.row_of.tolist()],
+            count=table.count[rows].astype(float),
             scalars=self.scalars.written_into(scalars),
             profile_of=self.profile_of.written_into(np.full(scalars.shape, -1.0)).astype(np.int32),
             profiles=self.profiles.reshape(-1, clock.periods),
             need=self.need.written_into(need),
             stay=self.stay.written_into(stay),
-            by_baseline=_has_baseline(table) if self.baselines_follow_stays else np.empty(0, bool),
+            by_baseline=_has_baseline(table)[rows] if self.baselines_follow_stays else np.empty(0, bool),
         )
 
 

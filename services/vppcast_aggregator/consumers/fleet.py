@@ -34,6 +34,14 @@ class Fleet:
     def count(self) -> Floats:
         return self._in_order([kind.count for kind in self._kinds], slice(None))
 
+    @cached_property
+    def consumer_of(self) -> NDArray[np.int64] | None:
+        """Which consumer each row belongs to, if some have a row for each of several stays."""
+        if len(set(self.ids)) == len(self.ids):
+            return None
+        numbers: dict[str, int] = {}
+        return np.array([numbers.setdefault(name, len(numbers)) for name in self.ids])
+
     @property
     def needs_smoothing(self) -> bool:
         return any(kind.needs_smoothing for kind in self._kinds)

@@ -183,6 +183,7 @@ class Aggregator:
         self._store.consumers.current()
 
     def prune(self, made_before_s: float) -> int:
+        self._subregions.deliveries.catch_up()
         if pruned := self._store.prune(made_before_s):
             self._subregions.forget()
             self._guard.forget()

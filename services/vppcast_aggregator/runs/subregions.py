@@ -6,9 +6,11 @@ from vppcast_aggregator.adapters.run_store import Commitment, RunStore, Snapshot
 from vppcast_aggregator.consumers.cheapest.split import SplitLoads
 from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
+from vppcast_aggregator.consumers.flexible.stays import Progress
 from vppcast_aggregator.consumers.sites.build import build_sites, connection_limits
 from vppcast_aggregator.consumers.sites.model import Sites
 from vppcast_aggregator.consumers.sites.solver import SiteSolver
+from vppcast_aggregator.runs.deliveries import Deliveries
 from vppcast_aggregator.runs.smoothed_rounds import SmoothedRounds
 from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.predictions import PredictionTerms
@@ -53,6 +55,7 @@ class Subregions:
 
     def __init__(self, name: str, store: RunStore) -> None:
         self._name, self._store = name, store
+        self.deliveries = Deliveries(store, self.committed)
         self.course: SiteCourse | None = None
         self._opened: LruCache[OpenRun] = LruCache(MAX_ACTIVE_RUNS + 1)
         self._informed: LruCache[Subregion] = LruCache(MAX_ACTIVE_RUNS + 1)
@@ -65,8 +68,9 @@ class Subregions:
         def build() -> OpenRun:
             snapshot = self._store.snapshot(run)
             if (built := self._store.loads(run, snapshot)) is None:
-                built = build_loads(self._name, self._store.consumers.get(snapshot.version), snapshot.clock)
-                self._store.keep_loads(run, snapshot, *built)
+                consumers = self._store.consumers.get(snapshot.version)
+                built = build_loads(self._name, consumers, snapshot.clock, self._progress(snapshot))
+                built = self._store.keep_loads(run, snapshot, *built)
             loads, adjustments = built
             return OpenRun(snapshot, SplitLoads.of(loads), adjustments)
 
@@ -128,6 +132,12 @@ class Subregions:
             self._store.snapshot(run)
             raise ConflictError(f"run {run} is not committed, so it has no schedules; ask the operator for its status")
         return commitment
+
+    def _progress(self, snapshot: Snapshot) -> Progress | None:
+        """A what-if starts afresh, and so does a horizon that is over."""
+        if snapshot.dispatched_s is None or snapshot.clock.edges_s()[-1] <= self._store.time.now_s():
+            return None
+        return self.deliveries.until(snapshot.clock.edges_s()[0])
 
     def forget(self) -> None:
         for cache in (self._opened, self._informed, self._sites, self._smoothed):

@@ -54,14 +54,16 @@ def served_share(subregion: Subregion, prices: Floats, sites_kw: Floats | float,
 
 
 def bill_page(subregion: Subregion, prices: Floats, settled: SettledPrices, offset: int, limit: int) -> BillPage:
-    rows, page = page_of(subregion, offset, limit)
+    some = page_of(subregion, offset, limit)
     hours = subregion.clock.hours
-    energy_kwh = settled.served_kw(subregion.consumers.schedules(prices, rows)) * hours
+    energy_kwh = settled.served_kw(some.joined(subregion.consumers.schedules(prices, some.rows))) * hours
     return BillPage(
-        **dict(page),
+        **dict(some.page),
         energy_kwh=energy_kwh.sum(axis=1),
         energy_charge=energy_kwh @ settled.price_per_kwh,
-        prediction_fee=np.broadcast_to(subregion.predictions.fee, page.total)[rows].copy(),
+        prediction_fee=some.joined(
+            np.broadcast_to(subregion.predictions.fee, len(subregion.consumers.ids))[some.rows].copy()
+        ),
         fixed_demand_charge=float(settled.served_kw(subregion.fixed_demand_kw) @ settled.price_per_kwh) * hours,
         renewables_value=float(settled.delivered_kw @ settled.price_per_kwh) * hours,
     )

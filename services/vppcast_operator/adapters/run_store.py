@@ -7,11 +7,14 @@ from typing import Any, NoReturn, TypeVar
 
 from vppcast_core.errors import ConflictError, NotFoundError, NotReadyError
 from vppcast_core.messages.run_result import Round, RunCurves, RunPage, RunResult, RunSummary
+from vppcast_core.storage.in_force import DISPATCHED, InForce
 from vppcast_core.storage.store import RecordType, Row, Store
 from vppcast_core.values.base import Model
 from vppcast_core.values.price_curve import PriceCurve
+from vppcast_core.values.wall_time import REAL_TIME, WallTime
+from vppcast_operator.adapters.committed_totals import committed_kw, committed_rows
 from vppcast_operator.adapters.stored_inputs import INPUT_ABSENCES, StoredInputs
-from vppcast_operator.coordination.coordinator import Decision
+from vppcast_operator.coordination.precedents import Decision, Precedents
 from vppcast_operator.forecasting.run_inputs import RunInputs
 
 T = TypeVar("T")
@@ -57,8 +60,10 @@ def _result_rows(result: RunResult) -> list[Row]:
 class RunStore:
     """Keeps each run's inputs, rounds, decision and result, so that a restart loses none of them."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, time: WallTime = REAL_TIME) -> None:
+        self._store, self.time = store, time
+        self.in_force = InForce(store, time)
+        self._dispatching = threading.Lock()
         # A settlement must not bring back half of a run that is being pruned.
         self._pruning = threading.Lock()
 
@@ -96,7 +101,14 @@ class RunStore:
         self._store.write(DECISION.row(run, decision), CURVES.row(run, RunCurves(curves=curves)))
 
     def publish(self, result: RunResult) -> None:
-        if result.unreached:
+        if result.dispatched and result.price_per_kwh is not None:
+            with self._dispatching:
+                rows = [*_result_rows(result), UNFINISHED.row(result.id, Unfinished())]
+                rows += committed_rows(self._store, result)
+                self.in_force.commit(result.id, result.clock, result.created_at.timestamp(), *rows)
+            if not result.unreached:
+                self._store.write(delete=[(UNFINISHED, [result.id])])
+        elif result.unreached:
             self._store.write(*_result_rows(result), UNFINISHED.row(result.id, Unfinished()))
         else:
             self._store.write(*_result_rows(result), delete=[(UNFINISHED, [result.id])])
@@ -120,6 +132,10 @@ class RunStore:
     def decision(self, run: str) -> Decision | None:
         return self._store.get(DECISION, run)
 
+    def precedents(self, subregions: list[str]) -> Precedents:
+        last = self.in_force.newest()
+        return Precedents(self.decision(last.run) if last else None, committed_kw(self._store, subregions))
+
     def curves(self, run: str) -> RunCurves:
         self.result(run)
         return self._store.get(CURVES, run) or RunCurves(curves=[])
@@ -134,13 +150,15 @@ class RunStore:
         return RunPage(items=list(runs.values()), next=following)
 
     def prune(self, made_before_s: float) -> int:
-        """Leaves runs that are going on, or still have something to deliver."""
-        kinds = (SUMMARY, INPUTS, ROUND, CURVES, DECISION, RESULT)
+        """Leaves runs that are going on, in force, or still have something to deliver."""
+        kinds = (SUMMARY, INPUTS, ROUND, CURVES, DECISION, RESULT, DISPATCHED)
         with self._pruning:
             old = set(self._store.keys(SUMMARY, made_before_s)) - set(self.unfinished())
+            old -= self.in_force.needed(made_before_s)
             requests = ((key, self._store.get(REQUEST, key)) for key in self._store.keys(REQUEST, made_before_s))
             stale = [key for key, request in requests if request and request.run in old]
             self._store.write(delete=[*((kind, sorted(old)) for kind in kinds), (REQUEST, stale)])
+            self.in_force.forget(old)
         return len(old)
 
 

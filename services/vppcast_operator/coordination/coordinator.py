@@ -7,14 +7,15 @@ import numpy as np
 
 from vppcast_core.errors import PartyError
 from vppcast_core.messages import protocol
-from vppcast_core.messages.protocol import Link, Signal
+from vppcast_core.messages.protocol import Link
 from vppcast_core.messages.run_result import Round, RunResult, SubregionResult
-from vppcast_core.values.base import Floats, Model
+from vppcast_core.values.base import Floats
 from vppcast_operator.coordination.gather import gather_by_name
 from vppcast_operator.coordination.methods import algorithm1, newton, secant, smoothed
 from vppcast_operator.coordination.noisy_predictions import blame_noise
 from vppcast_operator.coordination.outcomes import Agreement, BeyondGridError, NoPlanError, UnplannableError
-from vppcast_operator.coordination.prediction_sales import PredictionSale, provide
+from vppcast_operator.coordination.precedents import Decision, Precedents
+from vppcast_operator.coordination.prediction_sales import PredictionSale, provide, without_sale
 from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.rounds import Rounds
 from vppcast_operator.coordination.settlement import settle
@@ -32,29 +33,28 @@ class Links:
     aggregators: Mapping[str, Link]
 
 
-class Decision(Model):
-    """A run's result, with the signal that each aggregator is to commit to.
-
-    It is stored before any aggregator hears of it, so that all of them commit to the same plan, whatever fails.
-    """
-
-    result: RunResult
-    commits: dict[str, Signal]
-
-
 class Coordinator:
     """Takes one run from opening, through the sale of predictions and the rounds, to a decision."""
 
-    def __init__(self, run: str, inputs: RunInputs, links: Links, record: Callable[[Round], Awaitable[None]]) -> None:
-        self._run, self._inputs = run, inputs
+    def __init__(
+        self,
+        run: str,
+        inputs: RunInputs,
+        links: Links,
+        record: Callable[[Round], Awaitable[None]],
+        precedents: Precedents | None = None,
+    ) -> None:
+        """Only a dispatched run has `precedents`."""
+        self._run, self._inputs, self.precedents = run, inputs, precedents
         self._links = {subregion.name: links.aggregators[subregion.name] for subregion in inputs.subregions}
         self.market = PriceCurves(run, inputs, links.dso)
-        self.rounds = Rounds(run, inputs, self._links, record)
+        self.rounds = Rounds(run, inputs, self._links, record, precedents)
         self._preliminary_sales: dict[str, PredictionSale] = {}
 
     async def decide(self, accepted: RunResult) -> Decision:
         """Raises NoPlanError, PartyError or InputError if there is no plan."""
-        await gather_by_name({"aggregators": self._open(), "market": self.market.open()})
+        dispatched_s = accepted.created_at.timestamp() if accepted.dispatched else None
+        await gather_by_name({"aggregators": self._open(dispatched_s), "market": self.market.open()})
         for_sale = any(subregion.buys_predictions for subregion in self._inputs.subregions)
         slope = await self._slope() if for_sale else None
         sales, agreement = await self._plan(slope, preliminary=False)
@@ -65,20 +65,22 @@ class Coordinator:
             # The curves are kept for the report, which draws the settled point on them.
             await self.market.cover(np.array(settlement.net_demand_kw))
             result = result.model_copy(update={"settlement": settlement})
-        return Decision(result=result, commits=self.rounds.signals)
+        return Decision(result=result, commits=self.rounds.commits())
 
-    async def _open(self) -> None:
+    async def _open(self, dispatched_s: float | None) -> None:
         inputs = self._inputs
-        replies = await gather_by_name(
-            {
-                subregion.name: self._links[subregion.name].send(
-                    protocol.OPEN,
-                    protocol.Open(run=self._run, clock=inputs.clock, fixed_demand_kw=subregion.fixed_demand_kw),
-                    inputs.spec.round_timeout_s,
-                )
-                for subregion in inputs.subregions
-            }
-        )
+
+        async def open_at(subregion: SubregionInputs) -> protocol.Opened:
+            message = protocol.Open(
+                run=self._run, clock=inputs.clock, fixed_demand_kw=subregion.fixed_demand_kw, dispatched_s=dispatched_s
+            )
+            try:
+                return await self._links[subregion.name].send(protocol.OPEN, message, inputs.spec.round_timeout_s)
+            except PartyError as error:
+                self.rounds.hold(subregion.name, error)
+                return protocol.Opened(run=self._run, infeasible=0)
+
+        replies = await gather_by_name({subregion.name: open_at(subregion) for subregion in inputs.subregions})
         if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
             raise UnplannableError(unplannable)
         self.rounds.smoothed = {name for name, reply in replies.items() if reply.needs_smoothing}
@@ -110,7 +112,7 @@ class Coordinator:
                     return await provide(self._run, spec, subregion, self._links[name], slope, preliminary)
                 except PartyError as error:
                     rounds.hold(name, error)
-            return self._preliminary_sales[name]
+            return self._preliminary_sales.get(name) or without_sale(subregion)
 
         sales = await gather_by_name({subregion.name: sell(subregion) for subregion in self._inputs.subregions})
         if preliminary:
@@ -148,12 +150,15 @@ class Coordinator:
             subregions[name] = with_summary(subregions[name], summary)
         if (error_std_kw := self._inputs.error_std_kw) is not None:
             accepted = accepted.model_copy(update={"error_std_kw": error_std_kw.tolist()})
+        around = "those who are away" if rounds.away else "a last reply"
         silences = "; ".join(rounds.held.values())
+        if rounds.away:
+            accepted = accepted.model_copy(update={"away": rounds.away})
         return accepted.model_copy(
             update={
                 "method": rounds.method,
                 "status": "degraded" if rounds.held else "converged",
-                "reason": f"The rest converged around a last reply: {silences}" if rounds.held else None,
+                "reason": f"The rest converged around {around}: {silences}" if rounds.held else None,
                 "rounds": rounds.count - rounds.preliminary_count,
                 "preliminary_rounds": rounds.preliminary_count or None,
                 "simulated": any(item.actual_is_drawn for item in given) or any(sale.drawn for sale in sales.values()),
@@ -165,6 +170,6 @@ class Coordinator:
                 "prediction_cost": float(sum(sale.cost_per_h.sum() for sale in sales.values())) * hours,
                 "subregions": subregions,
                 "held": list(rounds.held),
-                "unreached": rounds.names,
+                "unreached": list(rounds.commits()),
             }
         )

@@ -34,6 +34,15 @@ class PredictionSale:
     """How many bought a prediction of their own."""
 
 
+def without_sale(subregion: SubregionInputs) -> PredictionSale:
+    """What a subregion that is away is taken to expect."""
+    match subregion.forecast:
+        case SharedForecast(expected_kw=expected_kw, precision=precision):
+            return PredictionSale(precision, expected_kw, np.zeros_like(precision))
+        case PredictionsForSale(mean_kw=mean_kw):
+            return PredictionSale(np.zeros_like(mean_kw), mean_kw, np.zeros_like(mean_kw))
+
+
 async def provide(
     run: str, spec: RunSpec, subregion: SubregionInputs, link: Link, slope: Floats | None, preliminary: bool
 ) -> PredictionSale:

@@ -13,6 +13,7 @@ from vppcast_core.messages.protocol import Link, Reply, Signal
 from vppcast_core.messages.run_result import Exchange, Round
 from vppcast_core.values.base import Floats
 from vppcast_operator.coordination.gather import gather_by_name
+from vppcast_operator.coordination.precedents import Precedents
 from vppcast_operator.forecasting.run_inputs import RunInputs
 
 
@@ -20,13 +21,20 @@ class Rounds:
     """Plays one run's rounds: sends the signals, checks the replies and records both.
 
     `signals` and `replies` are each subregion's last answered exchange. `held` says why some are silent.
+    In a dispatched run those are `away`: their earlier totals stand in for a reply, since their devices follow those.
     Signals to the subregions in `smoothed` carry `smoothing`, which the method sets.
     `method` is the one that is played, which is secant if newton was asked for and an aggregator reveals only totals.
     """
 
     def __init__(
-        self, run: str, inputs: RunInputs, links: Mapping[str, Link], record: Callable[[Round], Awaitable[None]]
+        self,
+        run: str,
+        inputs: RunInputs,
+        links: Mapping[str, Link],
+        record: Callable[[Round], Awaitable[None]],
+        precedents: Precedents | None = None,
     ) -> None:
+        self.precedents = precedents
         self._run, self._links, self._record = run, links, record
         self.inputs, self.names = inputs, list(links)
         self.method, self.tolerance_kw = inputs.spec.method, inputs.spec.tolerance_kw
@@ -34,6 +42,7 @@ class Rounds:
         self.signals: dict[str, Signal] = {}
         self.replies: dict[str, Reply] = {}
         self.held: dict[str, str] = {}
+        self.away: list[str] = []
         self.smoothed: set[str] = set()
         self.smoothing: Smoothing | None = None
         self._preliminary = False
@@ -43,10 +52,26 @@ class Rounds:
 
     def hold(self, name: str, error: PartyError) -> None:
         """Lets a subregion's last reply stand, even one to the preliminary plan, if the run allows that."""
+        if self.precedents is not None:
+            self._plan_around(name, error, self.precedents)
+            return
         if self.inputs.spec.on_missing != "hold" or name not in self.replies:
             raise error
         log.warning("holding the last reply, as %s", error)
         self.held[name] = f"after round {self.signals[name].round}, {error}"
+
+    def _plan_around(self, name: str, error: PartyError, precedents: Precedents) -> None:
+        if len(self.away) + 1 == len(self.names):
+            raise error
+        stand_in = precedents.stand_in(name, self.inputs.clock)
+        log.warning("planning around %s, as %s", stand_in.basis, error)
+        self.away.append(name)
+        self.held[name] = f"{name} is taken at {stand_in.basis}, since {error}"
+        self.replies[name] = Reply(run=self._run, round=self.count, net_demand_kw=stand_in.net_demand_kw)
+        self.signals[name] = Signal(run=self._run, round=self.count, intercept=np.zeros(self.inputs.clock.periods))
+
+    def commits(self) -> dict[str, Signal]:
+        return {name: self.signals[name] for name in self.names if name not in self.away}
 
     @property
     def net_demands_kw(self) -> Floats:

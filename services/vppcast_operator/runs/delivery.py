@@ -25,6 +25,8 @@ async def deliver(
     settlements = notices(result)
 
     async def reach(name: str) -> bool:
+        if name not in commits:
+            return True  # It was away, so it has nothing to commit to or to bill.
         if name not in links:
             return False
         try:

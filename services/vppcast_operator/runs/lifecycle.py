@@ -5,14 +5,14 @@ with, and the draws are seeded, so it comes to the same result. After the decisi
 """
 
 import asyncio
-from datetime import UTC, datetime
 
 from vppcast_core.errors import InputError, NotReadyError, PartyError
 from vppcast_core.logs import current_run, log
 from vppcast_core.messages.run_result import Round, RunResult
 from vppcast_operator.adapters.run_store import RunStore, retry_storage
-from vppcast_operator.coordination.coordinator import Coordinator, Decision, Links
+from vppcast_operator.coordination.coordinator import Coordinator, Links
 from vppcast_operator.coordination.outcomes import NoPlanError, UnplannableError
+from vppcast_operator.coordination.precedents import Decision
 from vppcast_operator.forecasting.run_inputs import RunInputs
 from vppcast_operator.runs.delivery import deliver
 
@@ -76,7 +76,7 @@ class ActiveRun:
             outcome = await deliver(
                 outcome.result, outcome.commits, self._links.aggregators, inputs.spec.round_timeout_s
             )
-        result = outcome.model_copy(update={"finished_at": datetime.now(UTC)})
+        result = outcome.model_copy(update={"finished_at": self._run_store.time.now()})
         await retry_storage(self._run_store.publish, result)
         log.info(
             "run ended", extra={"fields": {"status": result.status, "rounds": result.rounds, "reason": result.reason}}
@@ -86,6 +86,8 @@ class ActiveRun:
     async def _decide(self, inputs: RunInputs, turn: asyncio.Semaphore, resumed: bool) -> Decision | RunResult:
         if resumed and await retry_storage(self._run_store.start_again, self.result.id) > _MOST_STARTS:
             return self._ending("failed", f"The operator stopped {_MOST_STARTS} times during this run; see its log.")
+        if resumed and self._is_overtaken(inputs):
+            return self._ending("cancelled", "The operator was stopped during this run, and a later tick is due.")
         if gone := [subregion.name for subregion in inputs.subregions if subregion.name not in self._links.aggregators]:
             return self._ending("failed", f"The operator's configuration no longer has {', '.join(gone)}.")
 
@@ -93,7 +95,9 @@ class ActiveRun:
             self.result = self.result.model_copy(update={"method": coordinator.rounds.method})
             await self._record(played)
 
-        coordinator = Coordinator(self.result.id, inputs, self._links, record)
+        names = [subregion.name for subregion in inputs.subregions]
+        precedents = await retry_storage(self._run_store.precedents, names) if inputs.spec.dispatch else None
+        coordinator = Coordinator(self.result.id, inputs, self._links, record, precedents)
 
         async def plan() -> Decision:
             async with turn, asyncio.timeout(inputs.spec.run_timeout_s):
@@ -125,6 +129,10 @@ class ActiveRun:
             return self._ending("failed", f"The run passed run_timeout_s ({inputs.spec.run_timeout_s:g} s); raise it.")
         await retry_storage(self._run_store.decide, decision, coordinator.market.curves)
         return decision
+
+    def _is_overtaken(self, inputs: RunInputs) -> bool:
+        schedule, age = inputs.spec.schedule, self._run_store.time.now() - self.result.created_at
+        return inputs.spec.dispatch and schedule is not None and age.total_seconds() >= schedule.every_s
 
     def _ending(self, status: str, reason: str, **more: object) -> RunResult:
         return self.result.model_copy(update={"status": status, "reason": reason, **more})

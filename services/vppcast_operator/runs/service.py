@@ -5,17 +5,18 @@ import secrets
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
-from datetime import UTC, datetime
 
-from vppcast_core.errors import BusyError, ConflictError, NotReadyError
+from vppcast_core.errors import BusyError, ConflictError, InputError, NotFoundError, NotReadyError
 from vppcast_core.limits import MAX_ACTIVE_RUNS, MAX_QUEUED_RUNS
 from vppcast_core.logs import current_run, log
+from vppcast_core.messages.horizons import with_horizon
 from vppcast_core.messages.merge import merged
 from vppcast_core.messages.observations import RealOutput
 from vppcast_core.messages.run_result import PartyState, RoundPage, RunPage, RunResult
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.storage.store import Store, digest
 from vppcast_core.values.series import TimeSeries
+from vppcast_core.values.wall_time import REAL_TIME, WallTime
 from vppcast_operator.adapters.history_store import HistoryStore
 from vppcast_operator.adapters.run_store import RunStore, retry_storage
 from vppcast_operator.coordination.coordinator import Links
@@ -37,9 +38,9 @@ class Operator:
     `endings` counts runs by status, and `rounds_played` their rounds, since the start.
     """
 
-    def __init__(self, store: Store, links: Links, configured: RunSpec) -> None:
-        self.run_store, self.histories = RunStore(store), HistoryStore(store)
-        self.links, self.configured = links, configured
+    def __init__(self, store: Store, links: Links, configured: RunSpec, time: WallTime = REAL_TIME) -> None:
+        self.run_store, self.histories = RunStore(store, time), HistoryStore(store)
+        self.links, self.configured, self.time = links, configured, time
         self.active: dict[str, ActiveRun] = {}
         self.endings: Counter[str] = Counter()
         self.rounds_played = 0
@@ -64,7 +65,7 @@ class Operator:
             active_run.release("the operator is stopping")
 
     def inputs_for(self, asked: RunSpec) -> RunInputs:
-        return read_inputs(merged(self.configured, asked, self.links.aggregators), self.histories.of)
+        return read_inputs(self._settings_for(asked), self.histories.of)
 
     async def submit(self, asked: RunSpec, key: str | None = None) -> RunResult:
         """Returns once the run is written. The same `key` again gives the same run."""
@@ -75,7 +76,7 @@ class Operator:
                 return await self.result(run)
             if len(self.active) >= MAX_ACTIVE_RUNS + MAX_QUEUED_RUNS:
                 raise BusyError(f"{MAX_QUEUED_RUNS} runs are waiting already; try again later, or cancel some")
-            inputs, now = await asyncio.to_thread(self.inputs_for, asked), datetime.now(UTC)
+            inputs, now = await asyncio.to_thread(self.inputs_for, asked), self.time.now()
             result = RunResult(
                 id=f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(4)}",
                 name=inputs.spec.name,
@@ -88,6 +89,8 @@ class Operator:
             # A released client refuses a field that it does not know, even an empty one.
             if inputs.spec.currency:
                 result = result.model_copy(update={"currency": inputs.spec.currency})
+            if inputs.spec.dispatch:
+                result = result.model_copy(update={"dispatched": True})
             current_run.set(result.id)
             await self._write(self.run_store.accept, result, inputs, key, body_digest)
             self._execute(result, resumed=False)
@@ -97,6 +100,13 @@ class Operator:
         if active_run := self.active.get(run):
             return await active_run.ended() if wait else active_run.result
         return await asyncio.to_thread(self.run_store.result, run)
+
+    async def plan(self) -> RunResult:
+        """The newest dispatched run that is committed and has not run out."""
+        if (newest := self.run_store.in_force.newest()) is None:
+            remedy = "GET /v1/schedule says how the last tick went" if self.configured.schedule else "set a schedule"
+            raise NotFoundError(f"no plan is in force; {remedy}, or post a run with dispatch: true")
+        return await asyncio.to_thread(self.run_store.result, newest.run)
 
     async def runs(self, limit: int, before: int | None) -> RunPage:
         page = await asyncio.to_thread(self.run_store.page, limit, before)
@@ -156,6 +166,18 @@ class Operator:
         await asyncio.to_thread(self.run_store.unfinished)
         if waiting := sum(not state.ready for state in await self.parties()):
             raise NotReadyError(f"waiting for {waiting} of the other parties; GET /v1/parties says which")
+
+    def _settings_for(self, asked: RunSpec) -> RunSpec:
+        configured = self.configured.model_copy(update={"dispatch": False})
+        if asked.schedule not in (None, configured.schedule):
+            raise InputError("schedule belongs in the operator's own file; leave it out, and set dispatch: true")
+        if asked.dispatch and configured.schedule:
+            # A date in the file is for what-ifs.
+            configured = configured.model_copy(update=dict.fromkeys(("day", "start", "periods", "planned_at")))
+        spec = with_horizon(merged(configured, asked, self.links.aggregators), self.time.now_s())
+        if spec.dispatch and spec.clock().start is None:
+            raise InputError("dispatch needs a dated horizon; set day or start")
+        return spec
 
     def _measured(self) -> Callable[[str], TimeSeries | None]:
         """Looks up a subregion's measured output by its name."""

@@ -1,11 +1,12 @@
 """What the tables of consumers and of sites ask of their ids and times."""
 
 from collections import Counter
-from datetime import datetime
+from datetime import datetime, time
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_NAME_LENGTH
 from vppcast_core.values.clock import in_zone
+from vppcast_core.values.daily_stays import daily_cell
 
 
 def check_names(ids: list[str], noun: str) -> None:
@@ -26,8 +27,10 @@ def check_unique(ids: list[str], noun: str) -> None:
         raise InputError(f"id {name} is repeated; give each {noun} an id of its own")
 
 
-def seconds_of(moment: datetime, timezone: str | None, place: str) -> float:
-    """Since 1970."""
+def seconds_of(moment: datetime | time, timezone: str | None, place: str) -> float:
+    """Since 1970, or the cell that stands for a time of every day."""
+    if isinstance(moment, time):
+        return daily_cell(moment)
     if moment.tzinfo is None and timezone is None:
         raise InputError(f"{place} has no offset; add one, or set timezone")
     try:

@@ -1,6 +1,6 @@
 """A subregion's consumers as its owner describes them: one by one, or in columns."""
 
-from datetime import datetime
+from datetime import datetime, time
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -12,9 +12,9 @@ from vppcast_core.messages.consumer_keys import KEYS, NO_LIMIT, Key, SeriesKey
 from vppcast_core.messages.site_table import SiteTable
 from vppcast_core.messages.sites import MAX_SITES, Id, Site, SiteSeries
 from vppcast_core.values.base import Floats, GappyVector, IntVector, Model, Name, Number
-from vppcast_core.values.clock import ZoneName
+from vppcast_core.values.clock import Clock, ZoneName
+from vppcast_core.values.daily_stays import StayTime
 from vppcast_core.values.series import LimitSeries, Series
-from vppcast_core.values.timestamps import Stamp
 from vppcast_core.values.validation import validate
 
 Impossible = Literal["refuse", "cut"]
@@ -35,8 +35,8 @@ class Consumer(Model):
     min_kw: LimitSeries = KEYS["min_kw"].default
     max_kw: LimitSeries = None
     energy_kwh: Number | None = None
-    arrival: Stamp | None = None
-    departure: Stamp | None = None
+    arrival: StayTime | None = None
+    departure: StayTime | None = None
 
     @field_validator("id", mode="before")
     @classmethod
@@ -56,7 +56,7 @@ class ConsumerTable(Model):
     """Consumers in columns, with a row for each entry.
 
     A missing column or a NaN is a key that was not given. A limit that is none is infinite.
-    `arrival` and `departure` are seconds since 1970.
+    `arrival` and `departure` are seconds since 1970, or times of day as daily_stays.py has them.
     """
 
     ids: list[str] = Field(max_length=MAX_CONSUMERS)
@@ -89,7 +89,7 @@ class ConsumerTable(Model):
         for row, consumer in enumerate(consumers):
             for key in KEYS:
                 value = getattr(consumer, key)
-                if isinstance(value, datetime):
+                if isinstance(value, datetime | time):
                     columns[key][row] = seconds_of(value, timezone, f"consumer {ids[row]}: {key}")
                 elif value is None or isinstance(value, float):
                     columns[key][row] = NO_LIMIT.get(key, np.nan) if value is None else value
@@ -113,7 +113,7 @@ class SubregionConsumers(Model):
     consumers: list[Consumer] = Field([], max_length=MAX_CONSUMERS)
     table: ConsumerTable | None = Field(None, description="In place of `consumers`, for a large fleet.")
     fixed_demand_kw: Series = 0.0
-    timezone: ZoneName | None = Field(None, description="The zone of stamps that have no offset.")
+    timezone: ZoneName | None = Field(None, description="Of stamps with no offset, and of times of day.")
     impossible: Impossible = Field("refuse", description="`cut` lowers or raises energy_kwh to what is feasible.")
     outside_horizon: OutsideHorizon = Field(
         "ignore", description="`prorate` plans only the share of energy_kwh that the stay spends inside the horizon."
@@ -145,6 +145,10 @@ class SubregionConsumers(Model):
         if self.sites:
             return SiteTable.from_sites(self.sites, self.timezone)
         return self.site_table if self.site_table and self.site_table.ids else None
+
+    def local(self, clock: Clock) -> Clock:
+        """The same periods, in the zone that its own times of day are in."""
+        return clock.model_copy(update={"timezone": self.timezone}) if self.timezone else clock
 
     def in_columns(self) -> Self:
         """The same, with its lists made into tables."""

@@ -84,6 +84,8 @@ class RunResult(RunSummary):
     infeasible_consumers: dict[str, int] = Field({}, description="Their aggregator's owner can see which.")
     bad_input: bool = Field(False, description="The run ended on a fault in some party's data.")
     currency: str | None = None
+    dispatched: bool | None = Field(None, description="True unless it is a what-if: its plan takes force at commit.")
+    away: list[str] | None = Field(None, description="Those of `held` that were planned around, and get no commit.")
     error_std_kw: list[float] | None = Field(None, description="Of total output, where prices are expected ones.")
 
 

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CONSUMERS, MAX_ROUNDS, MAX_SUBREGIONS
+from vppcast_core.messages.schedule import Schedule
 from vppcast_core.values.base import Model, Name, Number
 from vppcast_core.values.clock import Clock, Minutes, Periods, ZoneName, in_zone
 from vppcast_core.values.series import Series, TimeSeries, form_of
@@ -94,6 +95,10 @@ class RunSpec(Model):
     on_missing: Literal["fail", "hold"] = "fail"
     round_timeout_s: Seconds = 30.0
     run_timeout_s: Seconds = 1800.0
+    schedule: Schedule | None = Field(None, description="Only the operator's configuration sets it.")
+    dispatch: Annotated[bool, Field(strict=True)] = Field(
+        False, description="Put the plan in force. Only a body sets it."
+    )
     subregions: list[SubregionSpec] = Field([], max_length=MAX_SUBREGIONS)
     currency: Annotated[Name, Field(max_length=12)] | None = Field(None, description="For pages to print, such as EUR.")
     error_correlation: Correlation = Field(0.0, description="Between the forecast errors of any two subregions.")

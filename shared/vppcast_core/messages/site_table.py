@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import datetime, time
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -176,7 +176,7 @@ class _Cells:
                     continue
                 if isinstance(value, float | bool):
                     columns[key][row] = value
-                elif isinstance(value, datetime):
+                elif isinstance(value, datetime | time):
                     columns[key][row] = seconds_of(value, self._timezone, f"{name(row)}: {key}")
                 else:
                     series_of[key][row], columns[key][row] = self._place_and_scale(value)

@@ -7,8 +7,9 @@ from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag, cre
 from vppcast_core.limits import MAX_CONSUMERS, MAX_PERIODS
 from vppcast_core.messages.site_keys import DEVICE_KEYS, SITE_KEYS, Kind, SiteKey
 from vppcast_core.values.base import Model, Name, Number
+from vppcast_core.values.daily_stays import StayTime
+from vppcast_core.values.repeating import Repeating, repeats
 from vppcast_core.values.series import TimeSeries, form_of
-from vppcast_core.values.timestamps import Stamp
 
 MAX_SITES = 1_000_000
 MAX_DEVICES = 4 * MAX_SITES
@@ -25,7 +26,7 @@ class ScaledProfile(Model):
 
 
 def _form_of(value: Any) -> str:
-    if isinstance(value, ScaledProfile) or (isinstance(value, dict) and "values" not in value):
+    if isinstance(value, ScaledProfile) or (isinstance(value, dict) and "values" not in value and not repeats(value)):
         return "<profile>"
     return form_of(value)
 
@@ -35,6 +36,7 @@ SiteSeries = Annotated[
     Annotated[Number | None, Tag("<number>")]
     | Annotated[list[Number | None], Field(max_length=MAX_PERIODS), Tag("<list>")]
     | Annotated[TimeSeries, Tag("<stamped>")]
+    | Annotated[Repeating, Tag("<repeating>")]
     | Annotated[ScaledProfile, Tag("<profile>")],
     Discriminator(_form_of),
 ]
@@ -42,7 +44,7 @@ SiteSeries = Annotated[
 
 def fields_of(keys: dict[str, SiteKey]) -> dict[str, Any]:
     """Every key is optional here. Those that a row needs are checked in columns, whichever form it came in."""
-    single: dict[str, Any] = {"time": Stamp | None, "flag": StrictBool | None}
+    single: dict[str, Any] = {"time": StayTime | None, "flag": StrictBool | None}
     return {
         key: (SiteSeries if definition.varies else single.get(definition.quantity, Number | None), None)
         for key, definition in keys.items()

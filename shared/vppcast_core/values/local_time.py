@@ -44,3 +44,10 @@ def moments_of(local_s: Floats, zone: ZoneInfo) -> Floats:
             reached_s = np.maximum(local_s - offset_s, start_s)
             moments_s = np.minimum(moments_s, np.where(reached_s < end_s, reached_s, np.inf))
     return moments_s
+
+
+def local_readings_s(moments_s: Floats, zone: ZoneInfo) -> Floats:
+    """What the local clock reads at each moment, in seconds since its own 1970."""
+    starts_s, _, offsets_s = np.array(offset_stretches(moments_s.min(), moments_s.max() + 1, zone)).T
+    readings_s: Floats = moments_s + offsets_s[np.searchsorted(starts_s, moments_s, "right") - 1]
+    return readings_s

@@ -1,14 +1,15 @@
-"""Values over time: a number, a list with one number a period, or stamped rows that fit any clock."""
+"""Values over time: a number, a list with one number a period, a daily or weekly cycle, or stamped rows."""
 
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_MAGNITUDE, MAX_PERIODS
 from vppcast_core.values.base import Floats, GappyVector, IntVector, Model, Number
 from vppcast_core.values.clock import Clock, local_time
+from vppcast_core.values.repeating import Repeating, repeats
 
 _LAST_SECOND = 2**33
 
@@ -96,23 +97,33 @@ class TimeSeries(Model):
 
 
 def form_of(value: Any) -> str:
+    if repeats(value):
+        return "<repeating>"
     if isinstance(value, dict | TimeSeries):
         return "<stamped>"
     return "<list>" if isinstance(value, list | tuple | np.ndarray) else "<number>"
+
+
+def _without_nulls(series: Repeating) -> Repeating:
+    if None in series.steps:
+        raise ValueError("has a null; only a limit may have one")
+    return series
 
 
 # The tags choose one form to validate, so that a fault gives one error. Messages leave out tags in angle brackets.
 Series = Annotated[
     Annotated[Number, Tag("<number>")]
     | Annotated[list[Number], Field(max_length=MAX_PERIODS), Tag("<list>")]
-    | Annotated[TimeSeries, Tag("<stamped>")],
+    | Annotated[TimeSeries, Tag("<stamped>")]
+    | Annotated[Repeating, AfterValidator(_without_nulls), Tag("<repeating>")],
     Discriminator(form_of),
 ]
 # Null is no limit.
 LimitSeries = Annotated[
     Annotated[Number | None, Tag("<number>")]
     | Annotated[list[Number | None], Field(max_length=MAX_PERIODS), Tag("<list>")]
-    | Annotated[TimeSeries, Tag("<stamped>")],
+    | Annotated[TimeSeries, Tag("<stamped>")]
+    | Annotated[Repeating, Tag("<repeating>")],
     Discriminator(form_of),
 ]
 
@@ -121,7 +132,7 @@ def per_period(
     series: Series | LimitSeries, clock: Clock, place: str, low: float = -np.inf, high: float = np.inf
 ) -> Floats:
     """One value a period, each within `low` and `high`, with NaN for null. `place` starts any error's message."""
-    if isinstance(series, TimeSeries):
+    if isinstance(series, TimeSeries | Repeating):
         try:
             values = series.on(clock)
         except InputError as error:

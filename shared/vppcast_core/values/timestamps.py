@@ -20,7 +20,7 @@ def _as_iso(text: str) -> str:
     return text
 
 
-def _stamp(value: Any) -> datetime:
+def read_stamp(value: Any) -> datetime:
     if isinstance(value, datetime):
         return value
     if isinstance(value, date):
@@ -41,5 +41,5 @@ def _day(value: Any) -> date:
         raise ValueError("must be a date such as 2026-06-15") from None
 
 
-Stamp = Annotated[datetime, BeforeValidator(_stamp)]
+Stamp = Annotated[datetime, BeforeValidator(read_stamp)]
 Day = Annotated[date, BeforeValidator(_day)]

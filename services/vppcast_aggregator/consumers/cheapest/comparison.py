@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from vppcast_aggregator.consumers.flexible.kernel import HIGH, LOW
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
+from vppcast_aggregator.consumers.flexible.stays import first_rows
 from vppcast_aggregator.consumers.flexible.validation import lacks_utility
 from vppcast_core.messages.charging import SmoothCharging
 from vppcast_core.messages.consumers import SubregionConsumers
@@ -20,7 +21,7 @@ def compare_charging(loads: FlexibleLoads, consumers: SubregionConsumers, prices
     limited = consumers.import_limit_kw is not None or consumers.export_limit_kw is not None
     if limited or consumers.charging == "cheapest" or not (chosen := lacks_utility(consumers.as_table())).any():
         return SmoothCharging(planned_kw=np.zeros(len(prices)), cheapest_kw=np.zeros(len(prices)))
-    sample = _sample(loads, chosen)
+    sample = _sample(loads, chosen if len(chosen) == len(loads.ids) else chosen[np.cumsum(first_rows(loads.ids)) - 1])
     planned_kw = sample.schedules(prices, slice(None))
     return SmoothCharging(
         planned_kw=sample.count @ planned_kw, cheapest_kw=sample.count @ _cheapest(sample, prices, planned_kw)

@@ -12,6 +12,7 @@ from vppcast_aggregator.consumers.errors import Faults
 from vppcast_aggregator.consumers.flexible.baseline import baseline_fields
 from vppcast_aggregator.consumers.flexible.kernel import HIGH, LOW, QUADRATIC
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
+from vppcast_aggregator.consumers.flexible.stays import Progress, StayTable
 from vppcast_aggregator.consumers.flexible.validation import given_keys, lacks_utility
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CELLS
@@ -23,27 +24,35 @@ from vppcast_core.values.clock import Clock
 from vppcast_core.values.series import per_period
 
 ENERGY_SLACK = 1e-9
+# What is left after many plans carries their rounding, which is not worth reporting as a cut.
+_DELIVERY_SLACK = 1e-6
 # In the order of the kernel's columns.
 _KERNEL_KEYS: tuple[Key, ...] = (*UTILITY_KEYS, "min_kw", "max_kw")
 _BASELINE_INPUTS: tuple[Key, ...] = (*BASELINE_KEYS, "min_kw", "max_kw")
 
 
-def build_loads(subregion: str, consumers: SubregionConsumers, clock: Clock) -> tuple[FlexibleLoads, Adjustments]:
-    """Their table must have passed `check_description`."""
-    table, impossible, outside_horizon = consumers.as_table(), consumers.impossible, consumers.outside_horizon
+def build_loads(
+    subregion: str, consumers: SubregionConsumers, clock: Clock, progress: Progress | None = None
+) -> tuple[FlexibleLoads, Adjustments]:
+    """Their table must have passed `check_description`. Only a dispatched run has a `progress`."""
+    stays, impossible, outside_horizon = StayTable.of(consumers, clock), consumers.impossible, consumers.outside_horizon
+    table, begun = stays.after(progress) if progress else (stays.table, np.zeros(len(stays.daily), bool))
     faults = Faults(subregion, table)
     if len(table.profiles) * clock.periods > MAX_CELLS:
         faults.add(table.profiles[-1].row, f"the consumers' series hold over {MAX_CELLS:,} values; split the subregion")
         faults.raise_any()
     stay, inside = _stays(table, clock, faults)
     by_baseline = given_keys(table)["baseline_kw"]
-    scalars, profile_of, profiles = _fields(table, by_baseline, clock, faults)
+    scalars, profile_of, profiles = _fields(table, by_baseline, consumers.local(clock), faults)
     faults.raise_any()
     if consumers.charging == "cheapest":
         scalars[lacks_utility(table), QUADRATIC] = 0.0
 
     asked_kwh = table.column("energy_kwh")
-    energy_kwh = asked_kwh * inside if outside_horizon == "prorate" else asked_kwh
+    # A horizon that moves on must not fail for a stay that it has only begun to reach, or has all but left.
+    passing = begun | stays.daily | (inside < 1) if progress else stays.daily & (inside < 1)
+    prorated = stays.daily | (passing & (inside == 0)) | (outside_horizon == "prorate")
+    energy_kwh = np.where(prorated, asked_kwh * inside, asked_kwh)
     loads = FlexibleLoads(
         table.ids, table.count.astype(float), scalars, profile_of, profiles, energy_kwh, stay, by_baseline
     )
@@ -54,10 +63,12 @@ def build_loads(subregion: str, consumers: SubregionConsumers, clock: Clock) -> 
         faults.raise_any()
     feasible_kwh = np.clip(energy_kwh, least_kwh, most_kwh)
     unreachable = np.abs(energy_kwh - feasible_kwh) > ENERGY_SLACK * np.abs(energy_kwh)
+    if progress:
+        unreachable &= np.abs(energy_kwh - feasible_kwh) > _DELIVERY_SLACK * np.abs(stays.table.column("energy_kwh"))
     if impossible == "refuse":
-        faults.add(unreachable, lambda row: _describe(loads, clock, row, energy_kwh[row], feasible_kwh[row]))
+        faults.add(unreachable & ~passing, lambda row: _describe(loads, clock, row, energy_kwh[row], feasible_kwh[row]))
         remedy = "Correct these consumers, or set impossible: cut to plan what is feasible."
-        if outside_horizon == "ignore" and (unreachable & (inside < 1)).any():
+        if outside_horizon == "ignore" and (unreachable & ~passing & (inside < 1)).any():
             remedy += " Some stays reach outside the horizon: outside_horizon: prorate plans only the share inside it."
         faults.raise_any(remedy)
 

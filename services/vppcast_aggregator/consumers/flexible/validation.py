@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from vppcast_aggregator.consumers.errors import Faults
 from vppcast_core.messages.consumer_keys import BASELINE_KEYS, KEYS, RULES, UTILITY_KEYS, Key
 from vppcast_core.messages.consumers import ConsumerTable
+from vppcast_core.values.daily_stays import stay_faults
 
 
 def given_keys(table: ConsumerTable) -> dict[Key, NDArray[np.bool_]]:
@@ -47,5 +48,6 @@ def check_description(subregion: str, table: ConsumerTable) -> None:
     low = np.where(given["min_kw"], table.column("min_kw"), KEYS["min_kw"].default)
     high = table.column("max_kw")
     faults.add(low > high, lambda row: f"min_kw is {low[row]:g}, above max_kw {high[row]:g}; swap or correct them")
-    faults.add(table.column("departure") < table.column("arrival"), "departure is before arrival; correct one")
+    for rows, fault in stay_faults(table.column("arrival"), table.column("departure")):
+        faults.add(rows, fault)
     faults.raise_any()

@@ -11,6 +11,7 @@ from vppcast_core.messages.site_keys import HEAT_KEYS, KINDS, SITE_KEYS
 from vppcast_core.messages.site_table import DeviceTable
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import Clock
+from vppcast_core.values.daily_stays import Stays
 
 
 def build_sites(name: str, consumers: SubregionConsumers, clock: Clock) -> Sites | None:
@@ -18,7 +19,7 @@ def build_sites(name: str, consumers: SubregionConsumers, clock: Clock) -> Sites
     if (table := consumers.as_site_table()) is None:
         return None
     check_size(name, table, clock.periods)
-    faults, values = SiteFaults(name, table), SeriesValues.on(table.series, consumers.profiles, clock)
+    faults, values = SiteFaults(name, table), SeriesValues.on(table.series, consumers.profiles, consumers.local(clock))
     check_values(table, values, faults)
     if clock.start is None:
         stamped = np.isfinite(table.devices.column("arrival")) | np.isfinite(table.devices.column("departure"))
@@ -30,7 +31,7 @@ def build_sites(name: str, consumers: SubregionConsumers, clock: Clock) -> Sites
         clock=clock,
         ids=table.ids,
         count=table.count.astype(np.float64),
-        stores=_stores(table.devices, clock),
+        stores=_stores(table.devices, consumers.local(clock)),
         heat=_heat(table.devices, values),
         **{
             key: values.cells(table, key, rows) if definition.varies else table.with_default(key)
@@ -45,7 +46,9 @@ def connection_limits(
     """The import and the export limit in each period, infinite for none; None if it has neither. Raises FleetError."""
     if consumers.import_limit_kw is None and consumers.export_limit_kw is None:
         return None
-    values = SeriesValues.on([consumers.import_limit_kw, consumers.export_limit_kw], consumers.profiles, clock)
+    values = SeriesValues.on(
+        [consumers.import_limit_kw, consumers.export_limit_kw], consumers.profiles, consumers.local(clock)
+    )
     check_connection(name, values)
     limits = ConnectionLimits.of(name)
     import_kw, export_kw = (np.array(values.cells(limits, key, np.array([0]))[0]) for key in limits.KEYS)
@@ -54,6 +57,8 @@ def connection_limits(
 
 def _stores(devices: DeviceTable, clock: Clock) -> Stores:
     rows = np.flatnonzero(devices.kind != KINDS.index("heat"))
+    stays = Stays.on(devices.column("arrival")[rows], devices.column("departure")[rows], clock)
+    rows = rows[stays.row]
 
     def column(key: str, otherwise: Floats | None = None) -> Floats:
         values = devices.with_default(key)[rows]
@@ -75,7 +80,7 @@ def _stores(devices: DeviceTable, clock: Clock) -> Stores:
         min_kwh=column("min_kwh"),
         final_kwh=column("final_kwh", column("initial_kwh")),
         wear_per_kwh=column("wear_per_kwh"),
-        stay=_stays(column("arrival"), column("departure"), clock),
+        stay=_stays(stays.arrival_s, stays.departure_s, clock),
     )
 
 

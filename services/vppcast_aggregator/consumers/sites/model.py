@@ -22,6 +22,7 @@ class Stores:
     """Batteries and cars: E' = keep·E + h·(P·charge_efficiency if P > 0, else P/discharge_efficiency).
 
     `stay` is arrival and departure, in periods from the horizon's start, and may reach outside the horizon.
+    A car that comes every day has a row for each stay, in order of time. Those share an id and a position.
     """
 
     ids: list[str]
@@ -39,6 +40,22 @@ class Stores:
     final_kwh: Floats
     wear_per_kwh: Floats
     stay: Floats
+
+    def first_stays(self) -> Ints:
+        """The row at which each device begins."""
+        return np.flatnonzero((np.diff(self.site, prepend=-1) != 0) | (np.diff(self.position, prepend=-1) != 0))
+
+    def powers_by_device(self, power_kw: Floats) -> Floats:
+        first = self.first_stays()
+        return power_kw if len(first) == len(self.ids) else np.add.reduceat(power_kw, first)
+
+    def energies_by_device(self, energies_kwh: Floats) -> Floats:
+        """At the end of each period, that of the last stay to have begun."""
+        first, periods = self.first_stays(), np.arange(energies_kwh.shape[1])
+        if len(first) == len(self.ids):
+            return energies_kwh
+        begun = np.add.reduceat((self.stay[:, :1] < periods + 1).astype(np.int64), first)
+        return energies_kwh[first[:, None] + np.maximum(begun - 1, 0), periods]
 
     def shares(self, clock: Clock) -> Floats:
         """How much of each period lies inside each stay."""

@@ -11,6 +11,7 @@ from vppcast_core.messages.site_table import NO_SERIES, KeyColumns
 from vppcast_core.messages.sites import ScaledProfile, SiteSeries
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import Clock
+from vppcast_core.values.repeating import Repeating
 from vppcast_core.values.series import LimitSeries, per_period
 
 Profiles = Mapping[str, LimitSeries]
@@ -31,7 +32,7 @@ class SeriesValues:
             try:
                 source, scale = _looked_up(entry, profiles)
                 self._values[place] = scale * spread(source)
-                self.has_null[place] = source is None or (isinstance(source, list) and None in source)
+                self.has_null[place] = _has_null(source)
             except InputError as error:
                 self._values[place], self.problems[place] = np.nan, str(error)
         self._extremes = np.column_stack([np.fmin.reduce(self._values, axis=1), np.fmax.reduce(self._values, axis=1)])
@@ -78,6 +79,11 @@ class SeriesValues:
         if self.has_null[places].any():
             values[np.isnan(values)] = part.KEYS[key].default
         return np.broadcast_to(values, shape)
+
+
+def _has_null(series: LimitSeries) -> bool:
+    steps = series.steps if isinstance(series, Repeating) else series
+    return steps is None or (isinstance(steps, list) and None in steps)
 
 
 def _looked_up(series: SiteSeries, profiles: Profiles) -> tuple[LimitSeries, float]:

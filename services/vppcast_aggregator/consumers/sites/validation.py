@@ -13,6 +13,7 @@ from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.site_keys import DEVICE_KEYS, KEYS_OF, KINDS, LIMIT_KEYS
 from vppcast_core.messages.site_table import DeviceTable, KeyColumns, SiteTable
 from vppcast_core.values.base import Floats
+from vppcast_core.values.daily_stays import stay_faults
 
 # Takes the rows at fault, and what to say of one of them.
 AddFault = Callable[[NDArray[np.bool_], str | Callable[[int], str]], None]
@@ -100,7 +101,8 @@ def _check_kinds(devices: DeviceTable, add: AddFault) -> None:
 def _check_devices(devices: DeviceTable, add: AddFault) -> None:
     for key, bound in _AT_MOST.items():
         _check_at_most(devices, key, bound, add)
-    add(devices.column("departure") < devices.column("arrival"), "departure is before arrival; correct one")
+    for rows, fault in stay_faults(devices.column("arrival"), devices.column("departure")):
+        add(rows, fault)
     add(
         (devices.column("loss_kw_per_c") > 0) & np.isnan(devices.column("ambient_c")),
         "ambient_c is missing; loss_kw_per_c needs the temperature around the device",

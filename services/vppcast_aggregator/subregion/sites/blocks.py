@@ -110,14 +110,16 @@ def blocks_of(planned: PlannedSites, prices: Floats, summary: SummaryBuilder) ->
         miss_rows=np.array([row for row, _ in misses], np.int64),
     )
     summary.add(totals_of(planned, excesses, prices), totals_of(alone, Excesses.of(alone), prices), block.misses)
-    powers = _device_block(planned, plan.store_kw, plan.heat_kw)
-    return Blocks(block, powers, _device_block(planned, planned.energies_kwh, planned.temperatures_c))
+    powers = _device_block(planned, sites.stores.powers_by_device(plan.store_kw), plan.heat_kw)
+    energies_kwh = sites.stores.energies_by_device(planned.energies_kwh)
+    return Blocks(block, powers, _device_block(planned, energies_kwh, planned.temperatures_c))
 
 
 def _device_block(planned: PlannedSites, of_stores: Floats, of_heat: Floats) -> DeviceBlock:
     sites, stores, heat = planned.sites, planned.sites.stores, planned.sites.heat
-    site, names = np.concatenate([stores.site, heat.site]), [*stores.ids, *heat.ids]
-    order = np.lexsort((np.concatenate([stores.position, heat.position]), site))
+    first = stores.first_stays()
+    site, names = np.concatenate([stores.site[first], heat.site]), [*(stores.ids[row] for row in first), *heat.ids]
+    order = np.lexsort((np.concatenate([stores.position[first], heat.position]), site))
     return DeviceBlock(
         ids=sites.ids,
         count=sites.count.astype(np.int64),

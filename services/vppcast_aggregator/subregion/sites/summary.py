@@ -80,10 +80,11 @@ def _sum(parts: Iterable[SiteTotals]) -> SiteTotals:
 
 
 def _devices_by_site(sites: Sites) -> dict[DeviceKind, Floats]:
-    stores, rows = sites.stores, len(sites.ids)
+    first, rows = sites.stores.first_stays(), len(sites.ids)
+    site, is_car = sites.stores.site[first], sites.stores.is_car[first]
     return {
-        "battery": np.bincount(stores.site[~stores.is_car], minlength=rows).astype(float),
-        "car": np.bincount(stores.site[stores.is_car], minlength=rows).astype(float),
+        "battery": np.bincount(site[~is_car], minlength=rows).astype(float),
+        "car": np.bincount(site[is_car], minlength=rows).astype(float),
         "heat": np.bincount(sites.heat.site, minlength=rows).astype(float),
     }
 
@@ -107,16 +108,18 @@ def _example(whole: PlannedSites) -> SiteDetail:
 def _store_details(planned: PlannedSites, alone: PlannedSites) -> Iterable[tuple[int, DeviceDetail]]:
     """A store has no range while it is away."""
     stores = planned.sites.stores
-    away = stores.shares(planned.sites.clock) == 0
-    for row, name in enumerate(stores.ids):
+    away = stores.powers_by_device(stores.shares(planned.sites.clock)) == 0
+    power_kw = stores.powers_by_device(planned.plan.store_kw)
+    state, alone_state = (stores.energies_by_device(plan.energies_kwh) for plan in (planned, alone))
+    for device, row in enumerate(stores.first_stays().tolist()):
         detail = DeviceDetail(
-            id=name,
+            id=stores.ids[row],
             kind="car" if stores.is_car[row] else "battery",
-            power_kw=planned.plan.store_kw[row],
-            state=planned.energies_kwh[row],
-            alone_state=alone.energies_kwh[row],
-            low=np.where(away[row], np.nan, stores.min_kwh[row]),
-            high=np.where(away[row], np.nan, stores.capacity_kwh[row]),
+            power_kw=power_kw[device],
+            state=state[device],
+            alone_state=alone_state[device],
+            low=np.where(away[device], np.nan, stores.min_kwh[row]),
+            high=np.where(away[device], np.nan, stores.capacity_kwh[row]),
         )
         yield int(stores.position[row]), detail
 
