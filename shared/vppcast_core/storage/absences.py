@@ -9,14 +9,18 @@ from vppcast_core.messages.consumers import Consumer, ConsumerTable, SubregionCo
 from vppcast_core.messages.market_spec import Case, MarketSpec
 from vppcast_core.messages.run_result import Exchange, Round, RunResult, RunSummary, Settlement, SubregionResult
 from vppcast_core.messages.run_spec import History, Renewables, RunSpec, SubregionSpec
+from vppcast_core.messages.schedule import Schedule
 from vppcast_core.storage.record_body import Absences
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve
+from vppcast_core.values.repeating import Repeating
 from vppcast_core.values.series import TimeSeries
 
 ABSENCES: Absences = {
     Clock: {"periods": 1, "period_minutes": 60, "start": None, "timezone": "UTC"},
     TimeSeries: {"source": "the series", "rows": None},
+    Repeating: {"daily": None, "weekly": None, "timezone": None},
+    Schedule: {"every_minutes": 15.0, "horizon_hours": 24.0, "lead_s": None},
     PriceCurve: {"complete": False},
     protocol.Signal: {"preliminary": False, "slope": None, "smoothing": None},
     Consumer: {
