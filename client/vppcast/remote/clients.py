@@ -87,15 +87,25 @@ class OperatorClient(_Client):
         actual_kw: Sequence[float | None] | None = None,
         forecast_kw: Sequence[float | None] | None = None,
         timezone: str | None = None,
+        weather: Mapping[str, Sequence[float | None]] | None = None,
+        issued_at: datetime | str | None = None,
     ) -> None:
-        """Adds rows to a subregion's history. It takes that subregion's observations token too."""
-        body = {
+        """Adds rows to a subregion's history. It takes that subregion's observations token too.
+
+        `issued_at` is when `forecast_kw` and `weather` were issued. By default, it is now.
+        """
+        body: dict[str, Any] = {
             "times": times,
             "period_minutes": period_minutes,
             "actual_kw": _with_gaps(actual_kw),
             "forecast_kw": _with_gaps(forecast_kw),
             "timezone": timezone,
         }
+        # A released operator refuses these keys, even when they are empty.
+        if weather is not None:
+            body["weather"] = {name: _with_gaps(values) for name, values in weather.items()}
+        if issued_at is not None:
+            body["issued_at"] = issued_at
         self._connection.request("POST", f"/v1/subregions/{quote(subregion, safe='')}/observations", plain(body))
 
 

@@ -28,6 +28,7 @@ from vppcast_core.values.daily_stays import is_daily
 from vppcast_core.values.repeating import repeats
 from vppcast_core.values.series import Series
 from vppcast_core.values.validation import validate
+from vppcast_core.values.weather import Weather
 
 # What each key measures, which decides the units that its file may be in.
 QUANTITIES: dict[str, Any] = {
@@ -131,11 +132,13 @@ class Reader:
         """A copy with each file source read."""
         if isinstance(value, list):
             return [self._with_files(item, _place_of(item, key, place), key) for item in value]
-        if isinstance(value, str) and key in (*QUANTITIES, "consumers") and _FILE_NAME.search(value):
+        if isinstance(value, str) and key in (*QUANTITIES, "consumers", "weather") and _FILE_NAME.search(value):
             where = f"{place}: {key}" if place else key
             raise InputError(f"{where} is a file's name; write it as {{file: {value}}}")
         if not isinstance(value, dict):
             return value
+        if key == "weather":
+            return self._weather(value, f"{place}, weather")
         if key not in QUANTITIES:
             return {inner: self._with_files(item, place, inner) for inner, item in value.items()}
         if repeats(value):
@@ -146,6 +149,15 @@ class Reader:
         source = validate(SeriesSource, value, place)
         try:
             return read_series(source, QUANTITIES[key], self._folder, self.timezone)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+
+    def _weather(self, value: dict[str, Any], place: str) -> Weather:
+        from vppcast.readers.weather import WeatherSource, read_weather
+
+        source = validate(WeatherSource, value, place)
+        try:
+            return read_weather(source, self._folder, self.timezone)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
 

@@ -15,10 +15,11 @@ from vppcast_operator.forecasting.run_inputs import Forecast, RunInputs, SharedF
 from vppcast_operator.forecasting.simulation import draw_output, generator_for
 from vppcast_operator.forecasting.uncertainty import fit_correlation, least_correlation
 
-HistoryOf = Callable[[SubregionSpec], History]
+# A subregion's history as it was known at a moment of planning, for a horizon that starts some seconds later.
+HistoryOf = Callable[[SubregionSpec, float, float], History]
 
 
-def _given_history(subregion: SubregionSpec) -> History:
+def _given_history(subregion: SubregionSpec, planned_at_s: float, notice_s: float) -> History:
     return subregion.renewables.history or History()
 
 
@@ -59,7 +60,8 @@ def _read_subregion(
     fixed = subregion.fixed_demand_kw
     fixed_demand_kw = None if fixed is None else per_period(fixed, clock, "fixed_demand_kw")
     reader = RenewablesReader(subregion.renewables, spec, clock)
-    forecast, spread = reader.forecast(partial(history_of, subregion), planned_at_s)
+    moment = (np.inf, 0.0) if planned_at_s is None else (planned_at_s, clock.edges_s()[0] - planned_at_s)
+    forecast, spread = reader.forecast(partial(history_of, subregion, *moment), planned_at_s)
     actual_kw, is_drawn = reader.actual_kw, False
     if spec.simulate and actual_kw is None and spread is not None:
         generator = generator_for(spec.seed, subregion.name, "output")

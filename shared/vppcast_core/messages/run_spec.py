@@ -8,11 +8,13 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CONSUMERS, MAX_ROUNDS, MAX_SUBREGIONS
+from vppcast_core.messages.plant import Panels, Turbines
 from vppcast_core.messages.schedule import Schedule
 from vppcast_core.values.base import Model, Name, Number
 from vppcast_core.values.clock import Clock, Minutes, Periods, ZoneName, in_zone
 from vppcast_core.values.series import Series, TimeSeries, form_of
 from vppcast_core.values.timestamps import Day, Stamp
+from vppcast_core.values.weather import Weather
 
 Method = Literal["newton", "secant", "algorithm1"]
 Scheme = Literal["decentralized", "centralized", "complete", "none"]
@@ -51,6 +53,7 @@ class History(Model):
 
     actual: TimeSeries | None = None
     forecast: TimeSeries | None = None
+    weather: Weather | None = Field(None, description="Forecast weather by column, for the past and the horizon.")
 
 
 class Renewables(Model):
@@ -62,6 +65,8 @@ class Renewables(Model):
     predictions_kw: Predictions | None = None
     forecast_kw: Series | None = None
     history: History | None = None
+    panels: Panels | None = None
+    turbines: Turbines | None = None
     actual_kw: Series | None = None
     capacity_kw: Series | None = Field(None, description="The plant's rating, which no prediction passes.")
     error_std_kw: ErrorStd | None = Field(None, description="With it, the plan is made on the expected price.")

@@ -7,6 +7,7 @@ the value that says what older versions did without it. A party's own models hav
 from vppcast_core.messages import protocol
 from vppcast_core.messages.consumers import Consumer, ConsumerTable, SubregionConsumers
 from vppcast_core.messages.market_spec import Case, MarketSpec
+from vppcast_core.messages.plant import Panels, Turbines
 from vppcast_core.messages.run_result import Exchange, Round, RunResult, RunSummary, Settlement, SubregionResult
 from vppcast_core.messages.run_spec import History, Renewables, RunSpec, SubregionSpec
 from vppcast_core.messages.schedule import Schedule
@@ -54,7 +55,9 @@ ABSENCES: Absences = {
     },
     Case: {"name": "the case"},
     MarketSpec: {"slope": None, "intercept": None, "history": None, "case": None, "bus": None, "load_scale": None},
-    History: {"actual": None, "forecast": None},
+    History: {"actual": None, "forecast": None, "weather": None},
+    Panels: {"azimuth": None, "peak_kw": None},
+    Turbines: {"count": 1},
     Renewables: {
         "mean_kw": None,
         "variance_kw2": None,
@@ -62,6 +65,8 @@ ABSENCES: Absences = {
         "predictions_kw": None,
         "forecast_kw": None,
         "history": None,
+        "panels": None,
+        "turbines": None,
         "actual_kw": None,
         "capacity_kw": None,
         "error_std_kw": None,
