@@ -68,7 +68,8 @@ def show_result(result: Result) -> None:
         series = [part.demand_kw, part.expected_renewables_kw, part.net_demand_kw]
         series += [settled.actual_kw[name]] if settled else []
         rows.append([name, f"{np.mean(part.precision):.3f}", *(f"{sum(kw) * scale:,.1f}" for kw in series)])
-    out.print(table(headings, rows))
+    if not result.saving or any(any(part.expected_renewables_kw) for part in result.subregions.values()):
+        out.print(table(headings, rows))
 
     if clock.periods > 1 and not result.saving:
         out.print(_period_table(result))

@@ -72,7 +72,9 @@ def _device_panel(clock: Clock, device: DeviceDetail) -> Panel:
     time, edges = period_axis(clock)
     is_heat = device.kind == "heat"
     shown = np.isfinite(device.high) | is_heat
-    bounds = [edge for edge in (device.low, device.high) if np.isfinite(edge).any()]
+    # A car's floor runs on while it is away, so that its panel has the same times as the others.
+    low = device.low if is_heat else np.nan_to_num(device.low)
+    bounds = [edge for edge in (low, device.high) if np.isfinite(edge).any()]
     traces = [
         Trace(_ALONE, edges[1:], np.where(shown, device.alone_state, np.nan), colour=ORANGE),
         Trace(_PLANNED, edges[1:], np.where(shown, device.state, np.nan), colour=BLUE),

@@ -41,7 +41,10 @@ class Shares:
             return [f"At the plan's prices, each site saves {median}."] if self.sites > 1 else []
         sentences = [f"At the plan's prices, a typical site saves {median}, and the range is from {least} to {most}."]
         if self.losers:
-            sentences.append(f"For {counted(self.losers, 'site')}, the plan costs more than being left alone.")
+            losers = counted(self.losers, "site")
+            sentences.append(
+                f"For {losers} the plan costs more, which can be the price of keeping a limit or a target."
+            )
         return sentences
 
 
