@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vppcast.running.local_cluster.process import Launcher
+from vppcast_core.errors import InputError
 
 if TYPE_CHECKING:
     from vppcast.results.result import Result
@@ -47,21 +48,33 @@ def started(source: "Source", in_process: bool, settings: Mapping[str, Any]) -> 
         launcher = None if in_process else stack.enter_context(Launcher())
         from vppcast.scenario.scenario import as_scenario
 
-        scenario = as_scenario(source).with_settings(**settings).as_one_run()
+        scenario = as_scenario(source, settings).with_settings(**settings).as_one_run()
         if launcher and scenario.spec.scheme == "decentralized":
             from vppcast.running.local_cluster.local import LocalCluster
 
-            cluster = stack.enter_context(closing(LocalCluster(launcher, scenario)))
-            cluster.load()
-            yield cluster
+            with _naming_rows(scenario), closing(LocalCluster(launcher, scenario)) as cluster:
+                cluster.load()
+                yield cluster
             return
-    if scenario.spec.scheme == "centralized":
-        from vppcast.running.schemes.assumptions import beyond_the_paper
-        from vppcast.running.schemes.centralized import Centralized
-        from vppcast.running.schemes.pooled import pooled
+    with _naming_rows(scenario):
+        if scenario.spec.scheme == "centralized":
+            from vppcast.running.schemes.assumptions import beyond_the_paper
+            from vppcast.running.schemes.centralized import Centralized
+            from vppcast.running.schemes.pooled import pooled
 
-        yield pooled(scenario) if beyond_the_paper(scenario) else Centralized(scenario)
-    else:
-        from vppcast.running.in_process import InProcess
+            yield pooled(scenario) if beyond_the_paper(scenario) else Centralized(scenario)
+        else:
+            from vppcast.running.in_process import InProcess
 
-        yield InProcess(scenario)
+            yield InProcess(scenario)
+
+
+@contextmanager
+def _naming_rows(scenario: "Scenario") -> Iterator[None]:
+    from vppcast.readers.fleet_file import with_rows
+
+    try:
+        yield
+    except InputError as error:
+        error.args = (with_rows(str(error), scenario.fleet_files),)
+        raise

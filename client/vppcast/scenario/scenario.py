@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from vppcast.examples import EXAMPLES, example_path
+from vppcast.readers.fleet_file import FleetFile
 from vppcast.readers.notes import collect_notes
+from vppcast.readers.sources import Horizon
 from vppcast.scenario.plain import plain
 from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
@@ -26,8 +28,8 @@ from vppcast_core.values.wall_time import REAL_TIME
 class Scenario:
     """A description of all parties at once, read and checked.
 
-    Make one with `load_scenario` or `Scenario.from_dict`. Its fields are internal: each party's part, and the
-    readers' notes.
+    Make one with `load_scenario` or `Scenario.from_dict`. Its fields are internal: each party's part, and how
+    its files were read.
     """
 
     spec: RunSpec
@@ -35,16 +37,17 @@ class Scenario:
     consumers: Mapping[str, SubregionConsumers]
     notes: tuple[str, ...] = ()
     policies: Mapping[str, Policy] = field(default_factory=dict)
+    fleet_files: Mapping[str, FleetFile] = field(default_factory=dict)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Self:
         """`data` has a scenario file's keys. A series may be a numpy array, and paths are relative to `folder`."""
         with collect_notes() as notes:
-            scenario = cls._read(plain(data), Path(folder))
-        return replace(scenario, notes=tuple(notes))
+            return replace(cls._read(plain(data), Path(folder), {}), notes=tuple(notes))
 
     @classmethod
-    def _read(cls, document: dict[str, Any], folder: Path) -> Self:
+    def _read(cls, document: dict[str, Any], folder: Path, settings: Mapping[str, Any]) -> Self:
+        """`settings` are not applied, but tell which time will be planned."""
         reader = Reader(document, folder)
         market, entries = document.pop("market", None), document.get("subregions")
         if isinstance(entries, list):
@@ -53,14 +56,15 @@ class Scenario:
         if not entries:
             raise InputError("subregions is missing or empty; give at least one, with a name, renewables and consumers")
         spec.clock()
+        horizon = _horizon(spec, settings)
         consumers = {
             subregion.name: reader.consumers(
-                subregion.name, {key: entry[key] for key in AGGREGATOR_KEYS if key in entry}
+                subregion.name, {key: entry[key] for key in AGGREGATOR_KEYS if key in entry}, horizon
             )
             for subregion, entry in zip(spec.subregions, entries, strict=True)
         }
         policies = {name: read_policy(name, entry) for name, entry in zip(consumers, entries, strict=True)}
-        return cls(spec, reader.market(market), consumers, policies=policies)
+        return cls(spec, reader.market(market), consumers, policies=policies, fleet_files=reader.fleet_files)
 
     def policy(self, subregion: str) -> Policy:
         return self.policies.get(subregion) or Policy()
@@ -93,20 +97,36 @@ def _without(entry: Any, keys: tuple[str, ...]) -> Any:
     return {key: value for key, value in entry.items() if key not in keys} if isinstance(entry, dict) else entry
 
 
+def _horizon(spec: RunSpec, settings: Mapping[str, Any]) -> Horizon | None:
+    names = [subregion.name for subregion in spec.subregions]
+    clock = merged(spec, validate(RunSpec, plain(settings)), names).clock()
+    return None if clock.start is None else Horizon(*clock.edges_s()[[0, -1]])
+
+
 def load_scenario(source: str | PathLike[str]) -> Scenario:
     """Reads a YAML or JSON scenario and every file that it names. `source` is a path, or an example's name."""
-    path = Path(source)
-    if not path.is_file() and str(source) in EXAMPLES:
-        path = example_path(str(source))
-    elif not path.exists():
-        raise InputError(f"there is no file {source}; give a scenario's path, or an example: {', '.join(EXAMPLES)}")
-    with collect_notes() as notes:
-        document = read_document(path)
-    scenario = Scenario.from_dict({"name": path.stem, **document}, path.parent)
-    return replace(scenario, notes=(*notes, *scenario.notes))
+    return as_scenario(source)
 
 
-def as_scenario(source: Scenario | Mapping[str, Any] | str | PathLike[str]) -> Scenario:
+def as_scenario(
+    source: Scenario | Mapping[str, Any] | str | PathLike[str], settings: Mapping[str, Any] | None = None
+) -> Scenario:
+    """`settings` are those that the caller will apply. Which of a log's faulty rows matter depends on their day."""
     if isinstance(source, Scenario):
         return source
-    return Scenario.from_dict(source) if isinstance(source, Mapping) else load_scenario(source)
+    with collect_notes() as notes:
+        if isinstance(source, Mapping):
+            document, folder = source, Path()
+        else:
+            path = _path_of(source)
+            document, folder = {"name": path.stem, **read_document(path)}, path.parent
+        return replace(Scenario._read(plain(document), folder, settings or {}), notes=tuple(notes))
+
+
+def _path_of(source: str | PathLike[str]) -> Path:
+    path = Path(source)
+    if not path.is_file() and str(source) in EXAMPLES:
+        return example_path(str(source))
+    if not path.exists():
+        raise InputError(f"there is no file {source}; give a scenario's path, or an example: {', '.join(EXAMPLES)}")
+    return path

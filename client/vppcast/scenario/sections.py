@@ -6,7 +6,8 @@ from typing import Any
 
 from pydantic import Field
 
-from vppcast.readers.sources import FleetSource, SeriesSource
+from vppcast.readers.fleet_file import FleetFile
+from vppcast.readers.sources import FleetSource, Horizon, SeriesSource
 from vppcast.readers.table.text import read_text
 from vppcast.scenario.site_sections import SiteKeys, SiteReader
 from vppcast_core.errors import InputError
@@ -78,6 +79,7 @@ class Reader:
 
     def __init__(self, document: dict[str, Any], folder: Path) -> None:
         self._folder = folder
+        self.fleet_files: dict[str, FleetFile] = {}
         self.timezone = validate(_Zone, {key: document[key] for key in ("timezone",) if key in document}).timezone
         # Times of day are in the file's zone. Where it names none, they are in the run's.
         self._own_zone = {"timezone": self.timezone} if "timezone" in document else {}
@@ -98,7 +100,7 @@ class Reader:
             section["case"] = Case(name=Path(name).name[-200:] or "the case", text=read_text(self._folder / name))
         return validate(MarketSpec, section, "market")
 
-    def consumers(self, name: str, section: dict[str, Any]) -> SubregionConsumers:
+    def consumers(self, name: str, section: dict[str, Any], horizon: Horizon | None = None) -> SubregionConsumers:
         """`section` has only AGGREGATOR_KEYS."""
         section, source = dict(section), section.get("consumers")
         if isinstance(source, dict):
@@ -117,9 +119,10 @@ class Reader:
         try:
             if isinstance(source, dict):
                 # Imported here, as a scenario with no files should not wait for polars to load.
-                from vppcast.readers.fleets import read_fleet
+                from vppcast.readers.fleets import read_fleet_file
 
-                table = read_fleet(validate(FleetSource, source, "consumers"), self._folder, self.timezone)
+                file = read_fleet_file(validate(FleetSource, source, "consumers"), self._folder, self.timezone, horizon)
+                self.fleet_files[name], table = file, file.consumers
             else:
                 table = ConsumerTable.from_consumers(given.consumers, self.timezone)
         except InputError as error:
