@@ -1,5 +1,6 @@
 """Reads a list of consumers, one a row, from a user's file."""
 
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from vppcast.readers.fleet_columns import assign_columns, fits
 from vppcast.readers.fleet_file import FleetFile
 from vppcast.readers.loading import load_table
 from vppcast.readers.sources import FleetKey, FleetSource, Horizon
-from vppcast.readers.stays import read_logged_stays, with_durations
+from vppcast.readers.stays import read_lengths_s, read_stays
 from vppcast.readers.table.column_unit import unit_headings
+from vppcast.readers.table.faults import Faults
 from vppcast.readers.table.names import quoted
 from vppcast.readers.table.numbers import read_numbers
 from vppcast.readers.table.table import Column, Mask, Table
@@ -42,26 +44,30 @@ def read_fleet_file(source: FleetSource, folder: Path, timezone: str, horizon: H
     `folder` is where a relative `source.file` starts. `timezone` and `horizon` are the scenario's.
     """
     table = load_table(source, folder, lambda table: fits(table, source))
-    if table.whole.overlong.any():
+    faults = Faults(table, are_tolerated=source.unfinished == "skip" or (horizon is not None and not source.unfinished))
+    # A shifted row that `where` leaves out may have been meant.
+    if table.whole.overlong.sum() > table.overlong.sum():
         raise InputError(table.whole.describe_overlong())
+    faults.add(table.overlong, table.describe_overlong)
     table = with_local_marks(table, source.timezone or timezone)
     found = assign_columns(table, source)
     _check_no_total(table, found, source)
     _check_no_remarks(table, found)
     columns = {
-        key: _numbers(table, key, found[key][0], source) for key in KEYS if key in found and key not in STAMP_KEYS
+        key: _numbers(table, key, found[key][0], source, faults)
+        for key in KEYS
+        if key in found and key not in STAMP_KEYS
     }
-    stays = read_logged_stays(table, {key: found[key] for key in STAMP_KEYS if key in found}, source, timezone)
+    columns |= read_stays(table, {key: found[key] for key in STAMP_KEYS if key in found}, source, timezone, faults)
     if "duration" in found and "departure" not in found:
-        stays = with_durations(table, stays, found["duration"][0], source)
-    columns |= stays.stamps_s
+        columns["departure"] = columns["arrival"] + read_lengths_s(table, found["duration"][0], source, faults)
     for key in KEYS:
         if (default := _default(source, key, timezone)) is not None:
             given = columns.get(key, np.full(len(table.rows), np.nan))
             columns[key] = np.where(np.isnan(given), default, given)
     count = _counts(table, found["count"][0] if "count" in found else None, source)
     ids = _ids(table, found["id"][0] if "id" in found else None)
-    columns, kept = settle_unfinished(table, columns, stays.unread_ends, horizon, source.unfinished)
+    columns, kept = settle_unfinished(table, columns, faults, horizon, source.unfinished)
     if not kept.all():
         ids, count, columns = ids.filter(kept), count[kept], {key: column[kept] for key, column in columns.items()}
     # Every rule of the table was checked above, where a message can name the row. Doing so again takes a while.
@@ -69,16 +75,21 @@ def read_fleet_file(source: FleetSource, folder: Path, timezone: str, horizon: H
     return FleetFile(table.name, consumers, table.rows[kept])
 
 
-def _refuse(table: Table, column: Column, faulty: Mask, problem: str) -> None:
-    if faulty.any():
-        place = int(np.argmax(faulty))
+def _describer(table: Table, column: Column, faulty: Mask, problem: str) -> Callable[[int], str]:
+    def describe(place: int) -> str:
         more = f" (and so are {faulty.sum() - 1:,} more)" if faulty.sum() > 1 else ""
-        raise InputError(f"{table.at(place)}: {column.title} is {quoted(column.cells[place])}{more}; {problem}")
+        return f"{table.at(place)}: {column.title} is {quoted(column.cells[place])}{more}; {problem}"
+
+    return describe
 
 
-def _numbers(table: Table, key: FleetKey, column: Column, source: FleetSource) -> Floats:
+def _refuse(table: Table, column: Column, faulty: Mask, problem: str) -> None:
+    Faults(table).add(faulty, _describer(table, column, faulty, problem))
+
+
+def _numbers(table: Table, key: FleetKey, column: Column, source: FleetSource, faults: Faults) -> Floats:
     numbers = read_numbers(table, column, source.decimal)
-    _refuse(table, column, numbers.unreadable, "write a number, or check decimal")
+    faults.add(numbers.unreadable, _describer(table, column, numbers.unreadable, "write a number, or check decimal"))
     place, wanted = table.of(column), _DIMENSIONS[key]
     given = next((unit for name, unit in source.units.items() if name == key), None)
     # A row of units outranks a name such as energy_kwh, which may be there only to match the key.
@@ -108,7 +119,7 @@ def _default(source: FleetSource, key: Key, timezone: str) -> float | None:
 def _counts(table: Table, column: Column | None, source: FleetSource) -> Ints:
     counts = np.full(len(table.rows), float(source.defaults.count or 1))
     if column is not None:
-        given = _numbers(table, "count", column, source)
+        given = _numbers(table, "count", column, source, Faults(table))
         counts = np.where(np.isnan(given), counts, given)
         _refuse(table, column, (counts < 1) | (counts != np.floor(counts)), "it must be a whole number from 1")
     if counts.sum() > MAX_CONSUMERS:
@@ -127,7 +138,11 @@ def _ids(table: Table, column: Column | None) -> pl.Series:
         ids = column.cells.fill_null(positions)
     else:
         ids = column.cells
-    is_odd = (ids.str.len_chars() > MAX_NAME_LENGTH) | ids.str.contains(r"\p{Cc}")
+    is_odd = ids.str.len_chars() > MAX_NAME_LENGTH
+    if ids.str.contains(r"[^ -~]").any():
+        # Web pages leave no-break spaces and marks of direction, which no id may hold.
+        ids = ids.str.replace_all(r"\p{Zs}", " ").str.replace_all(r"\p{Cf}", "")
+        is_odd |= ids.str.contains(r"[\p{C}\p{Zl}\p{Zp}]|^ *$")
     _refuse(table, column, is_odd.to_numpy(), f"an id is one line of at most {MAX_NAME_LENGTH} characters")
     if ids.n_unique() < len(ids):
         second = int((~ids.is_first_distinct()).arg_true()[0])

@@ -14,11 +14,22 @@ from vppcast.readers.publishers.octopus import with_octopus_terms
 from vppcast.readers.publishers.omie import read_omie
 from vppcast.readers.publishers.open_meteo import is_open_meteo, read_open_meteo
 from vppcast.readers.table.cells import Grid
+from vppcast.readers.table.day_columns import by_day
 from vppcast.readers.table.finding import find_table, named_table
 from vppcast.readers.table.hour_columns import by_hour, find_hour_columns
+from vppcast.readers.table.sections import split_sections
 from vppcast.readers.table.sheets import Sheet
 from vppcast.readers.table.text import decode
 from vppcast_core.errors import InputError
+
+_NOT_READ = {
+    b"%PDF-": "a PDF document",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"BZh91AY": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +55,9 @@ def read_sheets(data: bytes, options: Options, unpacker: Unpacker | None = None,
         return _grid_sheets(excel_parquet.read_workbook(data, name), options)
     if is_archive(data):
         return _archive_sheets(data, options, unpacker or Unpacker.of(data, name), nesting)
+    for start, form in _NOT_READ.items():
+        if data.startswith(start):
+            raise InputError(f"{name} is {form}, which is not read; save the table in it as CSV")
     text = decode(data, name, options.encoding, options.spellings)
     del data
     if is_json(text):
@@ -93,9 +107,18 @@ def _markup_sheets(text: str, options: Options) -> list[Sheet]:
 
 
 def _grid_sheets(grids: dict[str, Grid], options: Options) -> list[Sheet]:
-    return [
-        _grid_sheet(sheet, split_again(grid, options.name, options.separator), options) for sheet, grid in grids.items()
-    ]
+    sheets = []
+    for title, grid in grids.items():
+        grid = split_again(grid, options.name, options.separator)
+        sheet = _grid_sheet(title, grid, options)
+        sections = split_sections(grid, sheet.table) if sheet.table else []
+        if len(sections) < 2:
+            sheets.append(sheet)
+            continue
+        for section in sections:
+            part = _grid_sheet(f"{title} from row {section.rows[0]}".strip(), section, options)
+            sheets.append(replace(part, is_part=True))
+    return sheets
 
 
 def _grid_sheet(sheet: str, grid: Grid, options: Options) -> Sheet:
@@ -105,4 +128,6 @@ def _grid_sheet(sheet: str, grid: Grid, options: Options) -> Sheet:
     if hours is not None and options.header_row not in (None, grid.rows[hours.row]):
         hours = None
     table = find_table(grid, options.name, options.header_row)
-    return Sheet(sheet, table, by_hour(grid, hours, options.name) if hours else None)
+    if hours is not None:
+        return Sheet(sheet, table, by_hour(grid, hours, options.name))
+    return Sheet(sheet, table, by_day(table) if table and options.is_series else None)

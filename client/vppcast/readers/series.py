@@ -9,6 +9,7 @@ from vppcast.readers.loading import load_table
 from vppcast.readers.sources import SeriesSource
 from vppcast.readers.table.cells import Kind, kind_of
 from vppcast.readers.table.column_unit import unit_headings
+from vppcast.readers.table.day_columns import with_day_in_title
 from vppcast.readers.table.names import compact, listed, quoted
 from vppcast.readers.table.numbers import read_numbers
 from vppcast.readers.table.table import Column, Table
@@ -34,7 +35,7 @@ def read_series(source: SeriesSource, quantity: Quantity, folder: Path, timezone
     `folder` is where a relative `source.file` starts, and `timezone` is the scenario's.
     """
     table = load_table(source, folder, lambda table: _fits(table, source))
-    table = with_local_marks(table, source.timezone or timezone)
+    table = with_local_marks(with_day_in_title(table), source.timezone or timezone)
     column = table.values if source.column is None else table.column(source.column, "column")
     if not len(table.rows):
         raise InputError(f"{table.name} has no rows below its header")
@@ -129,7 +130,7 @@ def _holds_numbers(column: Column) -> bool:
 
 
 def _only_values(table: Table, time: TimeColumns) -> Column:
-    others = [column for column in table.columns if column not in (*time.columns, time.numbering)]
+    others = [column for column in table.columns if column not in (*time.columns, *time.others, time.numbering)]
     numeric = [column for column in others if _holds_numbers(column)]
     numeric = [column for column in numeric if column.heading] or numeric
     if len(numeric) != 1:

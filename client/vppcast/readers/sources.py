@@ -103,7 +103,7 @@ class FleetSource(TableSource):
         {}, description="For a column that is not in its key's own unit."
     )
     unfinished: Literal["skip", "keep"] | None = Field(
-        None, description="What to do with every row that lacks an end or its energy, or ends before it starts."
+        None, description="What to do with every row that lacks an end or its energy, is reversed or is unreadable."
     )
 
     @field_validator("columns")

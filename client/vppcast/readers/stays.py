@@ -1,7 +1,7 @@
 """The arrivals and departures in a fleet list, as seconds since 1970."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from datetime import tzinfo
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from vppcast.readers.notes import add_note
 from vppcast.readers.sources import DateOrder, FleetSource, TableSource
 from vppcast.readers.table.cells import is_filled, spread
+from vppcast.readers.table.faults import Faults
 from vppcast.readers.table.names import quoted
 from vppcast.readers.table.table import Column, Table
 from vppcast.readers.time.date_order import find_date_order
@@ -18,44 +19,26 @@ from vppcast.readers.time.zone_columns import column_zone, note_winter_time, wit
 from vppcast.readers.time.zones import DAY_S
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import Key
-from vppcast_core.values.base import Floats, Ints
+from vppcast_core.values.base import Floats
 
 _LONGEST_LIKELY_STAY_S = 14 * DAY_S
 _LONGEST_DURATION_S = 3660 * DAY_S
-# Up to this share of a log's charges may have an end that cannot be read.
-_UNFINISHED = 0.1
 
 
-@dataclass(frozen=True)
-class Stays:
-    """The keys arrival and departure, as far as the file has them, with NaN where a cell is empty.
-
-    `unread_ends` describes each departure that is written but is no time, such as "In progress", by its row's place.
-    """
-
-    stamps_s: dict[Key, Floats]
-    unread_ends: dict[int, str]
-
-
-def read_stays(table: Table, columns: dict[Key, list[Column]], source: TableSource, timezone: str) -> dict[Key, Floats]:
-    """NaN where a cell is empty. `columns` has arrival first, and either or both of the keys."""
-    stays = read_logged_stays(table, columns, source, timezone)
-    if stays.unread_ends:
-        place = min(stays.unread_ends)
-        raise InputError(f"{table.at(place)}: {stays.unread_ends[place]}")
-    return stays.stamps_s
-
-
-def read_logged_stays(table: Table, columns: dict[Key, list[Column]], source: TableSource, timezone: str) -> Stays:
-    """As `read_stays`, for a log in which a few charges may be unfinished."""
+def read_stays(
+    table: Table, columns: dict[Key, list[Column]], source: TableSource, timezone: str, faults: Faults | None = None
+) -> dict[Key, Floats]:
+    """NaN where a cell is empty or faulty. `columns` has arrival first, and either or both of the keys."""
     if not columns:
-        return Stays({}, {})
+        return {}
+    faults = faults or Faults(table)
     stamps = {key: with_row_zones(table, parts[-1], _read(table, key, parts)) for key, parts in columns.items()}
     order = source.date_order or _date_order(table, columns, stamps)
     walls_s = {key: stamps[key].wall_s(order) for key in columns}
     if _takes_arrivals_date(table, columns):
         walls_s["departure"] += DAY_S * (walls_s["departure"] < walls_s["arrival"])
-    unread = {key: _unread(table, key, columns, stamps[key], walls_s[key]) for key in columns}
+    for key in columns:
+        _check_read(table, key, columns, stamps[key], walls_s[key], faults)
 
     stated = {key: stamps[key].zone or column_zone(table, parts) for key, parts in columns.items()}
     choices = {}
@@ -67,25 +50,33 @@ def read_logged_stays(table: Table, columns: dict[Key, list[Column]], source: Ta
         else:
             note_winter_time(table, parts, walls_s[key][np.isnan(stamps[key].offset_s)], zone, ZoneInfo(timezone))
         before, after = choices[key] = stamps[key].moments(walls_s[key], zone)
-        if len(skipped := np.flatnonzero(before > after)):
-            raise InputError(
-                f"{table.at(skipped[0])}: {key} is {_cell(parts, skipped[0])}, which the clocks skip in {zone}; "
-                "correct it, or set timezone to the file's own"
-            )
-    return Stays(_certain(choices), unread.get("departure", {}))
+        # On any day, this points to a wrong zone for the whole file.
+        if len(skipped := np.flatnonzero(before > after)) and not source.timezone:
+            raise InputError(_describe_skipped(table, key, parts, zone, int(skipped[0])))
+        faults.add(before > after, partial(_describe_skipped, table, key, parts, zone))
+    return _certain(choices)
 
 
-def with_durations(table: Table, stays: Stays, column: Column, source: FleetSource) -> Stays:
-    """The stays, each of which ends its duration after its arrival."""
+def read_lengths_s(table: Table, column: Column, source: FleetSource, faults: Faults) -> Floats:
+    """How long each stay lasts."""
     lengths_s = read_durations_s(table, column, source.units.get("duration"), source.decimal)
     lengths_s = np.where(np.abs(lengths_s) < _LONGEST_DURATION_S, lengths_s, np.nan)
-    unread = np.flatnonzero(np.isnan(lengths_s) & is_filled(column.cells).to_numpy())
 
     def describe(place: int) -> str:
-        return f"duration is {_cell([column], place)}, which is not a length of time; write it as in 04:30 or 4h 30m"
+        return (
+            f"{table.at(place)}: duration is {_cell([column], place)}, which is not a length of time; "
+            "write it as in 04:30 or 4h 30m"
+        )
 
-    arrival_s = stays.stamps_s["arrival"]
-    return Stays({"arrival": arrival_s, "departure": arrival_s + lengths_s}, _tolerated(table, unread, describe))
+    faults.add(np.isnan(lengths_s) & is_filled(column.cells).to_numpy(), describe)
+    return lengths_s
+
+
+def _describe_skipped(table: Table, key: Key, parts: list[Column], zone: tzinfo, place: int) -> str:
+    return (
+        f"{table.at(place)}: {key} is {_cell(parts, place)}, which the clocks skip in {zone}; "
+        "correct it, or set timezone to the file's own"
+    )
 
 
 def _certain(choices: dict[Key, tuple[Floats, Floats]]) -> dict[Key, Floats]:
@@ -141,33 +132,25 @@ def _date_order(table: Table, columns: dict[Key, list[Column]], stamps: dict[Key
     return find_date_order(table, next(iter(columns.values()))[0].cells, list(stamps.values()), has_likely_stays)
 
 
-def _unread(table: Table, key: Key, columns: dict[Key, list[Column]], stamps: Stamps, wall_s: Floats) -> dict[int, str]:
-    """What is wrong with each stamp that cannot be read. Only a departure may be so, if an arrival tells its day."""
+def _check_read(
+    table: Table, key: Key, columns: dict[Key, list[Column]], stamps: Stamps, wall_s: Floats, faults: Faults
+) -> None:
+    """A stamp that is written, but cannot be read, is a fault."""
     if not np.isnan(wall_s).any():
-        return {}
-    parts, is_dated = columns[key], stamps.dated()
+        return
+    parts = columns[key]
     own = [column for column in parts if key == "arrival" or column not in columns.get("arrival", [])]
     is_given = np.logical_or.reduce([is_filled(column.cells).to_numpy() for column in own or parts])
-    unread = np.flatnonzero(np.isnan(wall_s) & is_given)
 
     def describe(place: int) -> str:
         problem = "is not a time stamp; write it as in 2026-06-15 17:30"
-        if is_dated[place]:
+        if stamps.dated()[place]:
             problem = "has its day and month the other way round; correct it, or check date_order"
         elif np.isfinite(stamps.time_s[place]):
             problem = f"has no date; add it, or map a date and a time with columns: {{{key}: [DATE, TIME]}}"
-        return f"{key} is {_cell(parts, place)}, which {problem}"
+        return f"{table.at(place)}: {key} is {_cell(parts, place)}, which {problem}"
 
-    if len(unread) and (key == "arrival" or "arrival" not in columns):
-        raise InputError(f"{table.at(unread[0])}: {describe(int(unread[0]))}")
-    return _tolerated(table, unread, describe)
-
-
-def _tolerated(table: Table, unread: Ints, describe: Callable[[int], str]) -> dict[int, str]:
-    """A few ends that cannot be read are unfinished charges. Many are a column that is misunderstood."""
-    if len(unread) > max(1, _UNFINISHED * len(table.rows)):
-        raise InputError(f"{table.at(unread[0])}: {describe(int(unread[0]))}")
-    return {place: describe(place) for place in unread.tolist()}
+    faults.add(np.isnan(wall_s) & is_given, describe)
 
 
 def _cell(parts: list[Column], place: int | np.integer) -> str:

@@ -1,4 +1,4 @@
-"""Rows of a charging log that lack an end or their energy, or end before they start.
+"""Rows of a charging log that lack an end or their energy, end before they start, or cannot be read.
 
 Nearly every real log has some. One on another day must neither stop the plan nor, for want of an end, reach into it.
 """
@@ -9,12 +9,14 @@ import numpy as np
 
 from vppcast.readers.notes import add_note
 from vppcast.readers.sources import Horizon
+from vppcast.readers.table.faults import Faults
 from vppcast.readers.table.table import Mask, Table
 from vppcast.readers.time.zones import DAY_S
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import BASELINE_KEYS, UTILITY_KEYS, Key
 from vppcast_core.values.base import Floats
 
+_ENDLESS_S = 366 * DAY_S
 _ROWS_LISTED = 5
 _REVERSED = "departure is before arrival; correct one"
 _NO_ENERGY = "energy_kwh is empty; fill it in"
@@ -24,41 +26,57 @@ _REMEDY = "or set unfinished: skip to leave such rows out"
 def settle_unfinished(
     table: Table,
     columns: dict[Key, Floats],
-    unread_ends: dict[int, str],
+    faults: Faults,
     horizon: Horizon | None,
     choice: Literal["skip", "keep"] | None,
 ) -> tuple[dict[Key, Floats], Mask]:
     """The columns, and which rows to keep. `columns` have their defaults filled in."""
     no_row = np.zeros(len(table.rows), dtype=bool)
     if not {"arrival", "departure"} <= columns.keys():
+        _refuse(faults, faults.rows)
         return columns, ~no_row
     arrival_s, departure_s = columns["arrival"], columns["departure"]
+    # Nothing tells the day of such a row.
+    _refuse(faults, faults.rows & np.isnan(arrival_s) & np.isnan(departure_s) & (choice != "skip"))
     is_reversed = departure_s < arrival_s
     has_energy = ~np.isnan(columns["energy_kwh"]) if "energy_kwh" in columns else no_row
     # A consumer with a utility in place of an energy is no charge, and may well be there from some time on.
     is_open = (np.isnan(arrival_s) != np.isnan(departure_s)) & has_energy
     is_wrong = is_reversed | (~has_energy & ~_has_utility(columns) & ("energy_kwh" in columns))
-    is_wrong[list(unread_ends)] = True
-    if not (is_wrong | is_open).any():
+    is_wrong |= faults.rows
+    is_endless = (departure_s - arrival_s > _ENDLESS_S) & has_energy & (choice != "keep")
+    if not (is_wrong | is_open | is_endless).any():
         return columns, ~no_row
 
-    is_log = _is_log(arrival_s)
+    is_log = _is_log(arrival_s[~is_endless])
+    if is_log and is_endless.any():
+        # A logger writes 1970 or 2099 for a time that it does not know. That is the end further from the other rows.
+        usual_s = np.nanmedian(arrival_s)
+        has_no_start = is_endless & (np.abs(arrival_s - usual_s) > np.abs(departure_s - usual_s))
+        arrival_s = np.where(has_no_start, np.nan, arrival_s)
+        departure_s = np.where(is_endless & ~has_no_start, np.nan, departure_s)
+        is_open |= is_endless
     if choice is None:
         matters = _matters(arrival_s, departure_s, horizon, is_log)
     else:
         matters = np.full(len(table.rows), choice == "keep")
     if len(wrong := np.flatnonzero(is_wrong & matters)):
         place = int(wrong[0])
-        problem = _REVERSED if is_reversed[place] else _NO_ENERGY
-        raise InputError(f"{table.at(place)}: {unread_ends.get(place, problem)}, {_REMEDY}")
+        problem = faults.describe(place) or f"{table.at(place)}: {_REVERSED if is_reversed[place] else _NO_ENERGY}"
+        raise InputError(f"{problem}, {_REMEDY}")
     if is_log and horizon and choice is None and (is_open & matters).any():
         columns = columns | _closed(table, arrival_s, departure_s, is_open & matters, horizon)
     if (left_out := (is_wrong | is_open) & ~matters).any():
         add_note(
-            f"{table.name}: left out {_counted(table, left_out)} for lacking a start, an end or an energy, or for "
-            "ending before the start; with unfinished: keep, none is left out."
+            f"{table.name}: left out {_counted(table, left_out)} for lacking a start, an end or an energy that can "
+            "be read, or for ending before the start; with unfinished: keep, none is left out."
         )
     return columns, ~left_out
+
+
+def _refuse(faults: Faults, rows: Mask) -> None:
+    if rows.any():
+        raise InputError(str(faults.describe(int(np.argmax(rows)))))
 
 
 def _has_utility(columns: dict[Key, Floats]) -> Mask:
@@ -83,7 +101,8 @@ def _matters(arrival_s: Floats, departure_s: Floats, horizon: Horizon | None, is
     margin_s = 0 if is_log else DAY_S
     arrives = (horizon.start_s - margin_s <= arrival_s) & (arrival_s < horizon.end_s + margin_s)
     departs = (horizon.start_s - margin_s < departure_s) & (departure_s <= horizon.end_s + margin_s)
-    matters: Mask = arrives | departs | (np.isnan(arrival_s) & np.isnan(departure_s) & (not is_log))
+    stays = (arrival_s < horizon.start_s) & (horizon.end_s < departure_s)
+    matters: Mask = arrives | departs | stays | (np.isnan(arrival_s) & np.isnan(departure_s) & (not is_log))
     return matters
 
 

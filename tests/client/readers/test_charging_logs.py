@@ -16,6 +16,11 @@ FAULTS = {
     "reversed": "2025-06-17 07:00,2025-06-17 02:00,10",
     "ends in 1970": "2025-06-17 07:00,1970-01-01 01:00,10",
     "in progress": "2025-06-17 07:00,In progress,10",
+    "ends in 2099": "2025-06-17 07:00,2099-12-31 23:59,10",
+    "starts in 1970": "1970-01-01 01:00,2025-08-17 01:00,10",
+    "unreadable start": "0000-00-00 00:00,2025-06-17 05:00,10",
+    "unreadable energy": "2025-06-17 01:00,2025-06-17 05:00,error",
+    "cut short": "2025-06-17 01:00",
 }
 
 
@@ -42,11 +47,17 @@ def test_a_faulty_row_of_another_day_is_left_out_and_counted(plan, fault):
     assert ".csv: left out 1 row (row 5)" in result.notes[0]
 
 
-@pytest.mark.parametrize("fault", ["no end or energy", "no energy", "reversed", "in progress"])
+@pytest.mark.parametrize("fault", ["no end or energy", "reversed", "in progress", "unreadable energy", "cut short"])
 def test_on_the_planned_day_it_is_an_error_that_names_the_row(plan, fault):
-    with pytest.raises(InputError, match=r"\.csv, row 5: .*unfinished: skip"):
+    with pytest.raises(InputError, match=r"\.csv, row 5\b.*unfinished: skip"):
         plan([*SOUND, FAULTS[fault]], day="2025-06-17")
     assert sum(plan([*SOUND, FAULTS[fault]], {"unfinished": "skip"}, day="2025-06-17").net_demand_kw) == 0
+
+
+@pytest.mark.parametrize("row", ["soon,later,5", "2025-07-10 00:00,2025-07-20 00:00,error"])
+def test_a_faulty_row_that_may_touch_the_planned_day_is_an_error(plan, row):
+    with pytest.raises(InputError, match="row 2: "):
+        plan([row, *SOUND])
 
 
 def test_a_charge_of_the_planned_day_with_no_end_stays_to_its_end(plan):

@@ -202,3 +202,56 @@ def test_a_date_and_a_time_for_each_end(series, header):
 def test_dutch_times_and_doubled_signs(series):
     found = series(["Datum;Time;Euro", "18/11/2025;0u45;€ € 78,5", "18/11/2025;1u00;€ € -2,5"], "price", unit="€/kWh")
     assert (found.start_s[0], *found.values) == (at("2025-11-18T00:45+01:00"), 78.5, -2.5)
+
+
+@pytest.mark.parametrize("name", ["Load (kW x 1000)", "Load (kWh*1000)", "Load (MW) x10", "Load (万千瓦)"])
+def test_a_multiple_after_a_unit_is_asked_for_too(series, name):
+    with pytest.raises(InputError, match=r"set unit.*scale"):
+        series(two_hours(f"time;{name}"))
+
+
+@pytest.mark.parametrize(("unit", "price"), [("коп./кВт·ч", 0.25), ("元/兆瓦时", 0.025), ("öre exkl. moms/kWh", 0.25)])
+def test_units_in_other_scripts_and_tongues(series, notes, unit, price):
+    assert series(two_hours(f"time;Price ({unit})"), "price").values[0] == pytest.approx(price)
+    assert not notes
+
+
+@pytest.mark.parametrize(("coin", "price"), [("groat", 25), ("Rp", 0.25)])
+def test_a_doubtful_coin_is_noted(series, notes, coin, price):
+    assert series(two_hours(f"time;Price ({coin}/kWh)"), "price").values[0] == price
+    assert "set unit" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "offset"),
+    [
+        ("time (Eastern Time);kW", "-04:00"),
+        ("time (Eastern Standard Time);kW", "-05:00"),
+        ("time (Eastern European Time);kW", "+03:00"),
+        ("time (NZST);kW", "+12:00"),
+        ("time (UTC+5.5);kW", "+05:30"),
+        ("All times are Beijing time\ntime;kW", "+08:00"),
+    ],
+)
+def test_a_zone_in_words(series, header, offset):
+    assert series(two_hours(header)).start_s[0] == at(f"2025-06-16T00:00{offset}")
+
+
+def test_an_abbreviation_of_several_zones_is_noted(series, notes):
+    assert series(two_hours("time (IST);kW")).start_s[0] == at("2025-06-16T00:00+02:00")
+    assert "set timezone" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "start"),
+    [
+        ("STATIONS_ID;MESS_DATUM;kW", "433;20250616{:02};5", "01:00Z"),
+        ("# STN,YYYYMMDD,HH,kW", "260,20250616,{},5", "00:00Z"),
+        ("period,respondent,kW", "2025-06-16T{:02},PJM,5", "01:00Z"),
+        ("dtime,business_date,kW", "2025-06-16 {:02}:00,2025-06-16,5", "00:00+02:00"),
+    ],
+)
+def test_what_other_publishers_leave_unsaid(series, notes, header, row, start):
+    hours = range(1, 25 if "HH" in header else 24)
+    assert series([header, *map(row.format, hours)], column="kW").start_s[0] == at(f"2025-06-16T{start}")
+    assert "layout" in notes[0]

@@ -152,3 +152,12 @@ def test_hold_spans_a_tariff_that_changes_twice_a_day(series):
     rows = [f"{stamp(60 * hour)},{price}" for hour, price in [(7, 30), (23, 10), (31, 30), (47, 10)]]
     found = series(["time,ct/kWh", *rows], "price", hold=True)
     assert ((found.end_s - found.start_s) / 3600).tolist() == [16, 8, 16, 16]
+
+
+def test_a_solar_register_that_rests_at_night(series, notes):
+    usage = [0] * 7 + [1, 3, 4, 6, 7, 6, 5, 3, 1] + [0] * 7
+    totals = 30 + np.cumsum([0, *usage])
+    rows = [f"2025-06-16 {hour:02}:00,{total}" for hour, total in enumerate(totals)]
+    assert series(["time,Total yield kWh", *rows]).values.tolist() == usage
+    assert series(["time,kWh", *rows]).values.tolist() == totals.tolist()
+    assert "set running_total: true" in notes[1]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import chain, takewhile
 from typing import Any
 
+from vppcast.readers.containers.counted_times import counted_times
 from vppcast.readers.containers.tree import Scalar, Tree, too_deep
 from vppcast.readers.table.cells import is_moment, is_value
 from vppcast.readers.table.size import MAX_DEPTH, check_size
@@ -74,6 +75,8 @@ def record_lists(contents: Contents, name: str) -> dict[str, list[Record]]:
         elif items:
             columns[path] = items
     lengths = {len(column) for column in columns.values() if _holds_times(column)}
+    if not lengths:
+        columns = _counted_columns(columns, contents) | columns
     for path in [path for path in found if lengths]:
         if named := _named_columns(path, found[path], lengths):
             columns |= named
@@ -81,6 +84,16 @@ def record_lists(contents: Contents, name: str) -> dict[str, list[Record]]:
     for path, records in chain(_parallel_lists(columns).items(), _timed_records(contents.timed).items()):
         found[path if path not in found else join(path, "lists")] = records
     return found
+
+
+def _counted_columns(columns: dict[str, list[Scalar]], contents: Contents) -> dict[str, list[Scalar]]:
+    """Times for the longest list, if a start and a step stand beside it."""
+    if not columns:
+        return {}
+    path = max(columns, key=lambda path: len(columns[path]))
+    facts = {leaf_of(key): value for key, value in contents.scalars.items() if parent_of(key) == parent_of(path)}
+    times = counted_times(facts, len(columns[path]))
+    return {join(parent_of(path), "start time"): times} if times else {}
 
 
 def _holds_times(column: list[Scalar]) -> bool:

@@ -4,9 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
+from vppcast.readers.containers.counted_times import iso_duration
 from vppcast.readers.containers.markup import Element, children, local_name, text_at
 from vppcast.readers.publishers.intervals import interval_table, text_column, with_values
 from vppcast.readers.table.names import quoted
@@ -18,7 +19,6 @@ _UNITS = {"MAW": "MW", "KWT": "kW", "MWH": "MWh", "KWH": "kWh", "GWH": "GWh"}
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _BLOCKS, _VARIABLE_BLOCKS = "A01", "A03"
 _YES = "A01"
-_RESOLUTION = re.compile(r"P(?:(\d{1,3})D)?(?:T(?:(\d{1,3})H)?(?:(\d{1,5})M)?(?:(\d{1,5})S)?)?", re.A)
 # All of Europe changes its clocks at the same moment, so any of its zones gives the lengths of days.
 _EUROPE = ZoneInfo("Europe/Brussels")
 # An omitted point costs the file nothing. This is over ten years of quarter-hours.
@@ -118,13 +118,11 @@ def _moment(text: str | None, name: str) -> datetime:
 
 
 def _edges(start: datetime, end: datetime, resolution: str, name: str) -> Iterator[tuple[datetime, datetime]]:
-    match = _RESOLUTION.fullmatch(resolution)
-    days, hours, minutes, seconds = (int(part or 0) for part in match.groups()) if match else (0, 0, 0, 0)
-    step = timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds)
+    step = iso_duration(resolution)
     if not step or (end - start) / step > _MAX_STEPS:
         raise InputError(f"{name} has the resolution {quoted(resolution)}; download at most years of minutes or days")
     while start < end:
-        following = min((start.astimezone(_EUROPE if days else UTC) + step).astimezone(UTC), end)
+        following = min((start.astimezone(_EUROPE if "D" in resolution else UTC) + step).astimezone(UTC), end)
         yield start, following
         start = following
 

@@ -113,6 +113,8 @@ def _past_units(rows: list[Row], first: int) -> int:
 def _merit(row: Row, shape: _Shape) -> tuple[bool, int, int]:
     """Names are not units, differ from each other, and tend to speak of time and power."""
     distinct = {row[place] for place in shape.columns if row[place] and not is_value(row[place])}
+    # A date may name a column of numbers.
+    distinct |= {row[p] for p, kind in shape.columns.items() if kind is Kind.NUMBER and kind_of(row[p]) is Kind.TIME}
     familiar = sum(bool(_FAMILIAR.search(cell or "")) for cell in distinct)
     return not _is_units(row), len(distinct) + (row[0] is None and 0 in shape.columns), min(familiar, 1)
 

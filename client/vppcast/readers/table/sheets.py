@@ -27,7 +27,7 @@ class Sheet:
 
     name: str
     table: Table | None
-    # The same cells with a row for each hour, if the table has a column for each.
+    # The same cells with a row for each hour, if the table has a column for each hour or each day.
     by_hour: Table | None = None
     # How many of the last columns come from the records around these.
     inherited: int = 0

@@ -58,7 +58,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`notes` is the text around the table. `overlong` marks rows whose cells have shifted past the last column."""
+    """`notes` is the text around the table. `overlong` marks rows with a cell too many or too few."""
 
     name: str
     columns: list[Column]
@@ -138,10 +138,11 @@ class Table:
             table = table.keep(is_chosen.fill_null("" in chosen).to_numpy())
         return table
 
-    def describe_overlong(self) -> str:
+    def describe_overlong(self, place: int | None = None) -> str:
+        row = self.at(np.argmax(self.overlong) if place is None else place)
         return (
-            f"{self.at(np.argmax(self.overlong))} has more cells than the header; put quotes around cells "
-            f"that contain {self.separator!r}, or set separator or header_row"
+            f"{row} has more cells than the header, or lacks one; give each column "
+            f"one cell, put quotes around cells that contain {self.separator!r}, or set separator or header_row"
         )
 
 

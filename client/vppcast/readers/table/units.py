@@ -1,9 +1,10 @@
 """Units, as a key or a header states them, and their factors to kW, kWh and prices per kWh."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from vppcast.readers.notes import add_note
 from vppcast.readers.table import money
 from vppcast.readers.table.names import compact, plain, quoted, with_plain_brackets
 from vppcast.readers.table.temperatures import to_celsius
@@ -16,12 +17,13 @@ Dimension = Literal[Quantity, "energy", "other"]
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "t": 1e9}
 _SPELLED = {"kilo": "k", "mega": "m", "giga": "g", "watts": "w", "watt": "w", "hours": "h", "hour": "h"}
 _MONEY = money.CURRENCIES | money.PRICE_WORDS
+_IN_OTHER_SCRIPTS = {"квт": "kw", "мвт": "mw", "гвт": "gw", "千瓦": "kw", "兆瓦": "mw"}
 # These are cents and pence only right before the stroke, as in c/kWh.
 _CENT_LETTERS = {"c", "p"}
 # Energy per one of these is no longer a row's energy.
 _PER_SOMETHING_ELSE = {"m2", "kwp", "kw", "a", "yr", "year", "km", "100km"}
 _WATTS = re.compile(r"([kmgt]?)w(h?)(2?)(?:el?|ac|dc|(?<=h)rs?)?")
-_UNIT_WORDS = ("unit", "units", "uom", "einheit", "unite", "eenheid", "unitofmeasure")
+_UNIT_WORDS = ("unit", "units", "uom", "einheit", "unite", "eenheid", "unitofmeasure", "unitofmeasurement")
 _EXAMPLES: dict[Dimension, str] = {
     "power": "kW, MW or MWh",
     "energy": "kWh or Wh",
@@ -43,6 +45,7 @@ class Unit:
     dimension: Dimension
     factor: float = 1.0
     offset: float = 0.0
+    doubtful_coin: str | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -60,10 +63,13 @@ def _tokens(text: str) -> list[str]:
     text = re.sub(r"(?<=[a-z]{2})(?<![kmg])(?=Wh?(?![A-Za-z]))|(?<=[Ww]h)(?=[A-Z][a-z])", " ", text)
     text = money.with_signs_spelled(re.sub(r"Per(?= ?[kKMG][Ww])", " per ", text))
     text = re.sub(r"(kilo|mega|giga)?(watts?)[- ]?(hours?)?", _abbreviate, plain(text))
-    text = re.sub(r"\b(incl?|inkl|excl?|exkl|ex)\.? (vat|mwst|btw|tax)\b\.?", "", text)
+    for word, watts in _IN_OTHER_SCRIPTS.items():
+        text = re.sub(r"(?<=w)[·*. -]?(ч|год|时|時)", "h", text.replace(word, f" {watts}"))
+    text = re.sub(r"\b(incl?|inkl|excl?|exkl|ekskl|ex|sis)\.? (vat|mwst|ust|btw|tax|gst|moms|mva|alv)\b\.?", "", text)
     # A size in a name, as in "3 MW turbine", is not the column's unit.
     text = re.sub(r"(?<![\w.])\d+(?:[.,]\d+)? ?[kmg]wh?\b(?!/)", " ", text)
-    text = re.sub(r"(?<=w)\s*(\^|\*\*)\s*2", "2", re.sub(r"(?<=w)[·*.]h\b", "h", text))
+    text = re.sub(r"(?<=w)\s*(\^|\*\*)\s*2", "2", re.sub(r"(?<=w)[·*.-]hr?\b", "h", text))
+    text = re.sub(r"((?<![^\W\d])x|[×*]) ?(10+|0[.,]0*1|10 ?\^ ?-?\d)(?![\d.,])", " thousand ", text)
     # A tenth or a power of ten in front of a unit is a multiple like any other.
     text = re.sub(r"(?<![\w.,])(0[.,]0*1|10 ?\^ ?-?\d|1e-?\d)(?![\d.,])", " tenth ", text)
     return ["/" if token in ("per", "pro", "par") else token for token in re.findall(r"[^\W_]+|[/%€$£¥₹¢]", text)]
@@ -82,9 +88,13 @@ def _parse(text: str) -> Unit | None:
     # A multiple is left to `unit` and `scale`. So is price_p_kwh, which may be in pence or only per kWh.
     if any(map(money.is_multiple, before[-2:] + nearest)) or (before[-1:] == ["p"] and _MONEY & {*before}):
         return None
+    if any(money.is_multiple(token) for token in after[:1] if not token.isdecimal()):
+        return None
     is_per = before[-1:] == ["/"] or any(map(money.fraction, before[-1:]))
     if is_per or (watts[0].is_energy and _MONEY & {*before}):
-        return _price(watts, _money_factor(before, after), after)
+        unit = _price(watts, _money_factor(before, after), after)
+        is_doubtful = len(before) > 1 and "/" in text and before[-1] == "/" and money.is_doubtful(before[-2])
+        return replace(unit, doubtful_coin=before[-2]) if is_doubtful else unit
     return _amount(watts, after)
 
 
@@ -104,7 +114,7 @@ def _money_factor(before: list[str], after: list[str]) -> float:
     """The share of a whole currency, named before the stroke (ct/kWh) or at the end (per kWh in cents)."""
     if before[-1] == "/" and _CENT_LETTERS & {*before[-2:-1]}:
         return 0.01
-    named = [token for token in before[-4:] if token not in _MONEY | {"/", "de", "d", "of"}][-1:]
+    named = [token for token in before[-4:] if token not in _MONEY | {"/", "de", "d", "of", "us"}][-1:]
     # GR, before EUR or at the end, is Greece.
     if named == ["gr"] and before[-2:] != ["gr", "/"]:
         named = []
@@ -145,6 +155,8 @@ def stated_unit(heading: str) -> Unit | None:
     bracketed = {unit for part in re.findall(r"[\[(]([^\[\]()]*)[\])]", heading) if (unit := _parse(part))}
     if len(bracketed) == 1 and not re.search(r"/\s*\(", heading):
         unit = bracketed.pop()
+        if re.search(r"[\])] ?[x×*] ?10", heading):
+            return None
         # "Price (MWh)" is a price per MWh.
         return (_parse(heading) or unit) if unit.dimension == "energy" else unit
     return _parse(heading)
@@ -171,6 +183,14 @@ def serves_as(unit: Unit, wanted: Dimension) -> bool:
 
 def choose_unit(given: str | None, headings: list[str], wanted: Dimension, place: str, key: str) -> Unit | None:
     """The unit that `key` gives, or else the first that a heading states. It must measure what is wanted."""
+    unit = _chosen(given, headings, wanted, place, key)
+    if unit and unit.doubtful_coin and given is None:
+        worth = "a hundredth of a currency" if money.fraction(unit.doubtful_coin) else "a whole currency"
+        add_note(f"{place}: {quoted(unit.doubtful_coin)} is taken as {worth}; set {key} if it is not.")
+    return unit
+
+
+def _chosen(given: str | None, headings: list[str], wanted: Dimension, place: str, key: str) -> Unit | None:
     if wanted in ("temperature", "any"):
         if given is not None and given.strip().lower() in _PLAIN:
             return None

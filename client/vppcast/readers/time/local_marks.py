@@ -12,6 +12,7 @@ from vppcast.readers.time.zones import read_marks
 
 # What else these stand for, in hours from UTC, though the zone database may call it otherwise.
 _OTHER_MEANINGS = {"CST": (8, 9.5), "EST": (10,), "PST": (5, 8), "MST": (8,), "BST": (6,)}
+_OTHER_MEANINGS |= {"AST": (3,), "GST": (4,), "ICT": (7,)}
 
 
 def with_local_marks(table: Table, timezone: str) -> Table:

@@ -6,6 +6,7 @@ from datetime import UTC, tzinfo
 import numpy as np
 import polars as pl
 
+from vppcast.readers.containers.counted_times import iso_duration
 from vppcast.readers.sources import DateOrder
 from vppcast.readers.table.cells import spread
 from vppcast.readers.table.table import Mask
@@ -83,6 +84,10 @@ def from_wall(wall_s: Floats, offset_s: float = np.nan) -> Stamps:
 
 def read_stamps(cells: pl.Series) -> Stamps:
     sample = spread(cells)
+    if len(sample) and sample[0].startswith("/Date("):
+        # .NET counts milliseconds in UTC, whatever offset follows them.
+        cells = cells.str.extract(r"^/Date\(([0-9]+)")
+        sample = spread(cells)
     if stamps := _read_iso(cells, sample) or _read_counts(cells, sample):
         return stamps
     # A large column has few distinct hours, and only those need the slow, general reading.
@@ -177,6 +182,8 @@ def _read_text(cells: pl.Series) -> Stamps:
 def split_ranges(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
     """The starts and ends of cells such as `01.01.2019 00:00 - 01.01.2019 01:00`, `00:00-00:15` or `00 - 01`."""
     sample = spread(cells)
+    if 2 * sample.str.contains(r"(?:Z|[-+]\d\d:\d\d)/P[T\d]").sum() > len(sample):
+        return _split_durations(cells)
     hours = r"^(\d\d?)[ab]?\s*[-–]\s*(\d\d?)[ab]?$"
     if len(sample) and sample.str.contains(hours).sum() > len(sample) / 2:
         cells, sample = (part.str.replace(hours, "${1}:00 - ${2}:00") for part in (cells, sample))
@@ -195,3 +202,12 @@ def split_ranges(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
                 starts = starts + marks.fill_null("")
             return starts.fill_null(cells), ends
     return cells, None
+
+
+def _split_durations(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The starts and ends of cells such as `2026-06-15T17:00Z/PT2H`."""
+    starts, lengths = cells.str.split_exact("/", 1).struct.unnest()
+    seconds = {text: iso_duration(text).total_seconds() for text in lengths.drop_nulls().unique()}
+    stamps = read_stamps(starts)
+    end_s = stamps.wall_s("ymd") - stamps.offset_s + _floats(lengths.replace_strict(seconds, default=None))
+    return starts, pl.Series(end_s).cast(pl.Int64, strict=False).cast(pl.String)

@@ -52,7 +52,7 @@ COUNT = r"^(?i:he?\s?)?([0-9]{1,4})(?:\.0+|\*|[aAbBxX])?$"
 class TimeColumns:
     """One way to tell the time from a table's columns. `counters` number the hours, minutes or periods of a day.
 
-    `numbering` is a column of periods beside stamps that need none.
+    `numbering` is a column of periods beside stamps that need none, and `others` tell the time another way.
     """
 
     columns: list[Column]
@@ -63,6 +63,7 @@ class TimeColumns:
     zone: tzinfo | None = None
     has_rivals: bool = False
     numbering: Column | None = None
+    others: tuple[Column, ...] = ()
 
     @property
     def title(self) -> str:
@@ -105,7 +106,11 @@ def find_time(table: Table, value: Column | None, names: list[str] | None) -> Ti
         if counter := next(filter(_counts_through_days, unused), None):
             roles[counter] = "period"
     numbering = next((column for column in roles if roles[column] == "period"), None)
-    options = [replace(option, zone=_zone(table, option), numbering=numbering) for option in _options(table, roles)]
+    stamped = tuple(column for column in roles if roles[column] == "stamp")
+    options = [
+        replace(option, zone=_zone(table, option), numbering=numbering, others=stamped)
+        for option in _options(table, roles)
+    ]
     if not options:
         among = listed(column.title for column in columns)
         if "clock" in roles.values():
@@ -155,11 +160,12 @@ def _zone(table: Table, option: TimeColumns) -> tzinfo | None:
     return column_zone(table, option.columns) or (only_zone(table) if option.counters else None)
 
 
-def _rank(option: TimeColumns) -> tuple[bool, bool, bool, bool, bool]:
+def _rank(option: TimeColumns) -> tuple[bool, ...]:
     """Stamps that need no zone are best, then those that say which they are in."""
     found = {word for column in option.columns for word in words(column.heading)}
     is_placed = option.is_absolute or option.zone is not None or "local" in found
-    return option.is_absolute, is_placed, not option.marks_end, option.marks_start, len(option.columns) == 1
+    is_range, is_single = option.ends is not None, len(option.columns) == 1
+    return option.is_absolute, is_placed, not option.marks_end, is_range, option.marks_start, is_single
 
 
 def _agree(first: TimeColumns, second: TimeColumns) -> bool:

@@ -147,6 +147,9 @@ def _stamps_and_side(table: Table, time: TimeColumns, order: DateOrder, source: 
     if time.ends is None and source.stamps != "start" and (stamps.time_s % 300 == 299).mean() > 1 - _DAMAGED:
         # 00:14:59 is a row's last second.
         return replace(stamps, time_s=stamps.time_s + 1), Side.END
+    if time.ends is not None and (stamps.time_s % 300 == 1).mean() > 1 - _DAMAGED:
+        # Beside an end of 00:15:00, 00:00:01 is a row's first second.
+        stamps = replace(stamps, time_s=stamps.time_s - 1)
     return stamps, _side(table, time, order, source)
 
 

@@ -17,12 +17,20 @@ from vppcast_core.errors import InputError
 from vppcast_core.values.base import Floats
 
 _NAME = re.compile(r"(time|zeit|tijd)zone|^tz$|(utc|gmt|tz)offset")
+_UNKNOWN_MARK = r"[\[(](?!DST|LST|LT)([A-Z]{1,3}T)[\])]"
 
 
 def column_zone(table: Table, columns: list[Column]) -> tzinfo | None:
     """The zone that the header, or a note, gives for these columns."""
     stated = (stated_zone(column.heading) or noted_zone(table.notes, column.name) for column in reversed(columns))
-    return next(filter(None, stated), None)
+    zone = next(filter(None, stated), None)
+    marks = [mark for column in columns for mark in re.findall(_UNKNOWN_MARK, column.heading)]
+    if zone is None and marks:
+        add_note(
+            f"{table.name}: {marks[0]} may name several zones, so it is not used; "
+            "set timezone if the stamps are not in the scenario's zone."
+        )
+    return zone
 
 
 def note_winter_time(table: Table, columns: list[Column], wall_s: Floats, stated: tzinfo, local: tzinfo) -> None:

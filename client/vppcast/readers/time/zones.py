@@ -8,27 +8,11 @@ import numpy as np
 import polars as pl
 
 from vppcast.readers.table.names import words
+from vppcast.readers.time.zone_names import FIXED, SUMMER, WINTER, ZONES, zone_in_words
 from vppcast_core.values.base import Floats
 
 HOUR_S, DAY_S = 3600, 86_400
 
-# Publishers write CET for the local time of the whole year. EST and its like are meant as they stand.
-_LOCAL = {
-    "Europe/Berlin": "cet cest mez mesz",
-    "Europe/Athens": "eet eest",
-    "Europe/Lisbon": "wet west",
-    "Europe/London": "bst",
-    "America/New_York": "et ept edt",
-    "America/Chicago": "cpt cdt",
-    "America/Denver": "mpt mdt",
-    "America/Los_Angeles": "ppt pdt",
-    "Australia/Sydney": "aedt",
-}
-_ZONES = {mark: zone for zone, marks in _LOCAL.items() for mark in marks.split()}
-_WINTER = {"cet": 1, "mez": 1, "eet": 2, "wet": 0}
-_SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "west": 1, "bst": 1, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "aedt": 11}
-_FIXED = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "cst": -6, "mst": -7, "pst": -8, "aest": 10, "jst": 9}
-_FIXED |= {"kst": 9, "hkt": 8, "sgt": 8, "awst": 8, "pkt": 5, "msk": 3, "sast": 2}
 _OFFSET = r"([-+−])\s?([01]?[0-9])(?::?([0-5][0-9]))?(?![0-9])"
 # Windows labels a local time by its winter offset and a city, as in (UTC+01:00) Amsterdam, Berlin.
 _LABEL = r"\((?:UTC|GMT)[-+]\d\d:\d\d\) ([A-Z]\w+)"
@@ -59,20 +43,20 @@ def read_marks(marks: list[str]) -> tuple[dict[str, float], tzinfo | None]:
     An offset of NaN leaves the stamp to that zone: CET is winter time only in a file that also has CEST.
     """
     bare = {mark: mark.strip("()[] ").lower() for mark in marks}
-    has_summer = any(name in _SUMMER for name in bare.values())
-    hours = _FIXED | _SUMMER | (_WINTER if has_summer else {})
+    has_summer = any(name in SUMMER for name in bare.values())
+    hours = FIXED | SUMMER | (WINTER if has_summer else {})
     offsets: dict[str, float] = {}
     zone: tzinfo | None = None
     for mark, name in bare.items():
         if match := re.fullmatch(rf"(?:utc|gmt)?\s?{_OFFSET}(?:\s*[\[(]?[a-z][a-z/_ ]*)?", name):
             offsets[mark] = _offset_s(match)
-        elif name in hours or name in _ZONES:
+        elif name in hours or name in ZONES:
             offsets[mark] = hours.get(name, np.nan) * HOUR_S
-            zone = ZoneInfo(_ZONES[name]) if name in _ZONES else zone
+            zone = ZoneInfo(ZONES[name]) if name in ZONES else zone
         elif re.fullmatch(r"[a-z]+/[a-z_/]+", name) and (named := _named(mark.strip("()[] "))):
             offsets[mark], zone = np.nan, named
-        elif name.partition("/")[0] in _WINTER:
-            offsets[mark], zone = np.nan, ZoneInfo(_ZONES[name.partition("/")[0]])
+        elif name.partition("/")[0] in WINTER:
+            offsets[mark], zone = np.nan, ZoneInfo(ZONES[name.partition("/")[0]])
         elif not name:
             offsets[mark] = np.nan
     return offsets, zone
@@ -86,13 +70,16 @@ def stated_zone(heading: str) -> tzinfo | None:
     if (label := re.search(_LABEL, heading)) and (zone := _of_city(label[1])):
         return zone
     found = words(heading)
+    heading = re.sub(r"(?<=[-+]\d)[.,]5\b", ":30", heading)
     # West and "date et heure" are words before they are zones.
-    if marks := [word for word in found if word in _ZONES and word != "west" and (word != "et" or "(ET)" in heading)]:
-        return ZoneInfo(_ZONES[marks[0]])
+    if marks := [word for word in found if word in ZONES and word != "west" and (word != "et" or "(ET)" in heading)]:
+        return ZoneInfo(ZONES[marks[0]])
     if match := re.search(rf"(?:utc|gmt)\s?{_OFFSET}", heading.lower()):
         return timezone(timedelta(seconds=_offset_s(match)))
-    if marks := [word for word in found if word in _FIXED and word != "z"]:
-        return timezone(timedelta(hours=_FIXED[marks[0]]))
+    if marks := [word for word in found if word in FIXED and word != "z"]:
+        return timezone(timedelta(hours=FIXED[marks[0]]))
+    if name := zone_in_words(found):
+        return UTC if name == "UTC" else ZoneInfo(name)
     return UTC if re.search(r"^utc|utc$|gmt$", heading.lower()) else None
 
 
@@ -109,10 +96,11 @@ def noted_zone(notes: str, column: str) -> tzinfo | None:
     if "local" not in words(column):
         # An offset that is given beside a zone's name is the one that the stamps were written with.
         found += map(_bare_offset, re.findall(r"(?im)(?:time ?zone|utc[ _]offset\w*) ?[:=] *([-+]?[\d.:]+) *$", notes))
-    found += map(stated_zone, said_of("time ?zone|zeitzone|tijdzone|times|time ?stamps|zeiten"))
+    found += map(stated_zone, said_of("time ?zone|time[ _]standard|zeitzone|tijdzone|times|time ?stamps|zeiten"))
     if "local" not in words(column):
         titles = [line for line in notes.split("\n") if not re.search(_NOT_ABOUT_ROWS, line)]
         found += map(stated_zone, re.findall(r"(?:\(|\bin )((?:UTC|GMT)(?: ?[-+][\d:]+)?)(?!\w)", "\n".join(titles)))
+        found += map(stated_zone, re.findall(r"(?im)\b(?:times|hours|zone)\b.{0,20}?((?: [a-z]+){1,4} time)\b", notes))
     return next(filter(None, found), None)
 
 

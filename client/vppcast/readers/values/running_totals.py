@@ -25,7 +25,10 @@ _NAMES_A_TOTAL = re.compile(
     r"reading|register|counter|[ck]umul|acumul|running|lifetime|today|heute|to.?date|z(a|ae)hlerst|(meter|teller)st"
     r"|index|lectura|lettura|matarst|\b[12]\.8\.[0-9]|(daily|day).?(yield|energy)|e.?day|tagesertrag"
 )
+# These also name the sum of several things in one row.
+_MAY_NAME_A_TOTAL = re.compile(r"tota+l|gesamt|summ|yhteensa")
 _NAMES_USAGE = re.compile(r"usage|used|consum|conso|verbr|forbr|interval|delta|volume|demand|load")
+_IF_IT_ADDS_UP = "set running_total: true if it adds up."
 _ROWS_COMPARED = 2000
 
 
@@ -58,8 +61,13 @@ class _Climb:
 
     @property
     def is_high(self) -> bool:
-        is_far_above = (self.rises >= 6 and self.height >= 100) or (self.rises >= 3 and self.height >= 1000)
+        is_far_above = (self.rises >= 6 and self.height >= 100) or (self.rises >= 2 and self.height >= 1000)
         return is_far_above and self.falls <= self.rises / 12
+
+    @property
+    def never_falls(self) -> bool:
+        """Whether it only rises or rests for half a day, as the register of a solar roof does."""
+        return self.rises >= 6 and not self.falls and self.longest_s >= DAY_S / 2 and not self.is_straight
 
 
 def is_running_total(table: Table, column: Column, time: TimeColumns, timeline: Timeline, values: Floats) -> bool:
@@ -73,20 +81,26 @@ def is_running_total(table: Table, column: Column, time: TimeColumns, timeline: 
     # Energy by the day or the month rises for a whole season.
     is_coarse = usual_step_s(np.diff(timeline.moment_s)) >= 0.9 * DAY_S
     place = f"{table.name}: {quoted(column.title)}"
+    says_usage = time.names_periods or bool(_NAMES_USAGE.search(heading))
+    is_named |= climb.never_falls and bool(_MAY_NAME_A_TOTAL.search(heading)) and not (is_coarse or says_usage)
     if is_named or climb.is_high or (is_endless and not (is_coarse and climb.falls)):
         add_note(
             f"{place} is taken as a meter's running total, and the energy as its rise from row to row; "
             "set running_total: false if each value is its row's own energy."
         )
         return True
+    # A flat profile is a round number, and the register of an idle meter is not.
+    is_idle = not climb.rises + climb.falls and len(f"{np.nanmax(values):.10g}".strip("0.")) >= 5
     if not climb.is_steady or is_coarse:
+        if (climb.never_falls and not is_coarse) or (is_idle and np.nanmax(values) > 100):
+            add_note(f"{place} never falls, but is taken as each row's own energy; {_IF_IT_ADDS_UP}")
         return False
-    if not (time.names_periods or climb.is_straight or _NAMES_USAGE.search(heading)):
+    if not (says_usage or climb.is_straight):
         raise InputError(
             f"{place} rises all day, so it may be a meter's running total or each row's own energy; "
             "set running_total to true or false"
         )
-    add_note(f"{place} rises all day, but is taken as each row's own energy; set running_total: true if it adds up.")
+    add_note(f"{place} rises all day, but is taken as each row's own energy; {_IF_IT_ADDS_UP}")
     return False
 
 

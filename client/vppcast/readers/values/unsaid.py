@@ -3,13 +3,17 @@
 from vppcast.readers.notes import add_note
 from vppcast.readers.publishers.aemo import AEMO
 from vppcast.readers.publishers.conventions import Conventions
+from vppcast.readers.publishers.dwd import DWD
+from vppcast.readers.publishers.eia import EIA
 from vppcast.readers.publishers.home_assistant import HOME_ASSISTANT
+from vppcast.readers.publishers.knmi import KNMI
+from vppcast.readers.publishers.pse import PSE
 from vppcast.readers.publishers.pvgis import PVGIS
 from vppcast.readers.sources import SeriesSource
 from vppcast.readers.table.names import compact
 from vppcast.readers.table.table import Table
 
-_KNOWN = (AEMO, PVGIS, HOME_ASSISTANT)
+_KNOWN = (AEMO, DWD, EIA, HOME_ASSISTANT, KNMI, PSE, PVGIS)
 _NONE = Conventions("anyone", signs=[], keys={})
 
 
