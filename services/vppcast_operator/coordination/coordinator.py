@@ -149,7 +149,8 @@ class Coordinator:
         for name, summary in (await summaries(answering, self._links, self._inputs.spec.round_timeout_s)).items():
             subregions[name] = with_summary(subregions[name], summary)
         if (error_std_kw := self._inputs.error_std_kw) is not None:
-            accepted = accepted.model_copy(update={"error_std_kw": error_std_kw.tolist()})
+            cost = self.market.expected_cost(total_kw, cleared.curtailed_kw, prices)
+            accepted = accepted.model_copy(update={"error_std_kw": error_std_kw.tolist(), "expected_cost": cost})
         around = "those who are away" if rounds.away else "a last reply"
         silences = "; ".join(rounds.held.values())
         if rounds.away:

@@ -16,6 +16,7 @@ _REDRAWS_A_FOCUS = 50
 # A steeper segment counts as a jump at its middle.
 _LEAST_RUN = 1e-5
 _PRICE_RESOLUTION = 1e-8
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 def expected_price(curve: PriceCurve, std_kw: float, net_demand_kw: Floats) -> Floats:
@@ -42,6 +43,22 @@ def expected_price(curve: PriceCurve, std_kw: float, net_demand_kw: Floats) -> F
     else:
         prices -= curve.slope_below * (np.maximum(-past_kw[:, 0], 0.0) + spill_kw[:, 0])
     return prices + (curve.slope_above or 0.0) * (np.maximum(past_kw[:, -1], 0.0) + spill_kw[:, -1])
+
+
+def expected_payment_per_h(curve: PriceCurve, std_kw: float, net_demand_kw: float, planned_price: float) -> float:
+    """E[λ(y)·y] at y = x + ε, as a settlement would pay it: nothing past an end of the curve is traded.
+
+    It is not x·E[λ(y)], as the VPP is short just when the price is high.
+    """
+    # Gauss's rule, on slices of the error that each lie within one segment of the curve.
+    corners = np.clip((curve.net_demand_kw - net_demand_kw) / std_kw, -REACH, REACH)
+    edges = np.union1d(np.arange(-REACH, REACH + 1), corners)
+    z = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2
+    chance = np.diff(edges)[:, None] * _WEIGHTS * np.exp(-(z**2) / 2)
+    real_kw = net_demand_kw + std_kw * z
+    intercept, slope = np.array([curve.segment_at(kw) for kw in real_kw.mean(axis=1)]).T[..., None]
+    prices = np.maximum(intercept + slope * real_kw, np.where(real_kw > curve.most_kw, planned_price, -np.inf))
+    return float(np.average(prices * np.clip(real_kw, curve.least_kw, curve.most_kw), weights=chance))
 
 
 class ExpectedCurve:

@@ -6,7 +6,7 @@ from vppcast_core.errors import InputError, PartyError
 from vppcast_core.messages import protocol
 from vppcast_core.values.base import Floats, Ints, Model
 from vppcast_core.values.price_curve import PriceCurve
-from vppcast_operator.coordination.expected_price import REACH, ExpectedCurve
+from vppcast_operator.coordination.expected_price import REACH, ExpectedCurve, expected_payment_per_h
 from vppcast_operator.coordination.outcomes import NoPlanError
 from vppcast_operator.forecasting.run_inputs import RunInputs
 
@@ -59,6 +59,14 @@ class PriceCurves:
     def planned_prices(self, agreed: Floats, cleared: protocol.Cleared) -> Floats:
         """The prices that the DSO cleared, except for expected ones, of which it knows nothing."""
         return np.where([period in self._expected for period in range(len(agreed))], agreed, cleared.price_per_kwh)
+
+    def expected_cost(self, net_demand_kw: Floats, curtailed_kw: Floats, prices: Floats) -> float:
+        """What the settlement of a plan comes to on average. Its net demand is the one after curtailment."""
+        per_h = prices * net_demand_kw
+        for period in np.flatnonzero(self._std_kw):
+            curve, uncurtailed_kw = self._fetched[period], net_demand_kw[period] - curtailed_kw[period]
+            per_h[period] = expected_payment_per_h(curve, self._std_kw[period], uncurtailed_kw, prices[period])
+        return float(per_h.sum()) * self._inputs.clock.hours
 
     async def segments(self, net_demand_kw: Floats, imbalance_kw: float = 0.0) -> tuple[Floats, Floats]:
         """β0 and α at these net demands; on a jump, those just to its right."""

@@ -87,6 +87,7 @@ class RunResult(RunSummary):
     dispatched: bool | None = Field(None, description="True unless it is a what-if: its plan takes force at commit.")
     away: list[str] | None = Field(None, description="Those of `held` that were planned around, and get no commit.")
     error_std_kw: list[float] | None = Field(None, description="Of total output, where prices are expected ones.")
+    expected_cost: float | None = Field(None, description="The mean of `market_payment`, given that error.")
 
 
 class Exchange(Model):

@@ -108,6 +108,7 @@ ABSENCES: Absences = {
         "curtailed_kw": None,
         "imbalance_kw": None,
         "planned_cost": None,
+        "expected_cost": None,
         "prediction_cost": None,
         "subregions": {},
         "settlement": None,

@@ -114,6 +114,27 @@ def test_the_plan_stays_between_the_ends_and_is_settled_on_the_markets_own_curve
     assert run(subregion(0, 100, fixed_demand_kw=501)).status == "infeasible"
 
 
+def test_the_expected_cost_is_the_mean_of_the_settlements(run):
+    std_kw = [60, 300, 100, 0]
+    result = run(subregion([120, 1100, 0, 300], std_kw, fixed_demand_kw=[0, 0, 400, 0]), periods=4)
+    assert result.curtailed_kw[1] > 0
+
+    def payment(planned_price):
+        return lambda kw: np.clip(kw, -500, 500) * (max(0.3, planned_price) if kw > 500 else market_price(kw))
+
+    periods = zip(result.price_per_kwh, result.subregions["site"].net_demand_kw, std_kw, strict=True)
+    means = [mean_of(payment(price), kw, std, CORNERS_KW) for price, kw, std in periods]
+    assert result.expected_cost == pytest.approx(sum(means))
+
+
+def test_on_a_line_the_plan_is_the_same_and_is_expected_to_cost_the_slope_times_the_variance_more():
+    line = {"market": {"slope": 0.001, "intercept": 0.1}, "period_minutes": 30}
+    certain, uncertain = (plan({**line, "subregions": [subregion(120, std_kw)]}) for std_kw in (None, 50))
+    assert uncertain.price_per_kwh == certain.price_per_kwh
+    assert uncertain.expected_cost == pytest.approx(certain.planned_cost + 0.001 * 50**2 / 2)
+    assert certain.expected_cost is None
+
+
 @pytest.mark.parametrize("method", ["newton", "secant"])
 def test_a_battery_and_cheapest_cars_agree_with_a_central_program(run, method):
     forecast_kw, std_kw = np.array([700.0, 100, 400, 0]), [120, 40, 80, 20]

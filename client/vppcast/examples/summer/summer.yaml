@@ -6,6 +6,7 @@ day: 2026-06-17
 planned_at: 2026-06-16 12:00
 timezone: Europe/Amsterdam
 period_minutes: 15
+error_correlation: fitted  # With error_std_kw below, the plan allows for the forecasts being wrong.
 market:
   case: feeder.m
   bus: 5
@@ -16,6 +17,7 @@ subregions:
       history:
         actual: {file: history.csv, column: village solar actual}
         forecast: {file: history.csv, column: village solar forecast}
+      error_std_kw: fitted
       actual_kw: {file: history.csv, column: village solar actual}
     consumers:
       - id: home
@@ -28,6 +30,7 @@ subregions:
       history:
         actual: {file: history.csv, column: coast wind actual}
         forecast: {file: history.csv, column: coast wind forecast}
+      error_std_kw: fitted
       actual_kw: {file: history.csv, column: coast wind actual}
     consumers:
       - id: home
@@ -41,6 +44,7 @@ subregions:
       history:
         actual: {file: history.csv, column: campus solar actual}
         forecast: {file: history.csv, column: campus solar forecast}
+      error_std_kw: fitted
       actual_kw: {file: history.csv, column: campus solar actual}
     consumers:
       file: cars.csv

@@ -10,15 +10,18 @@ from vppcast_core.values.clock import Clock
 _NOTABLE_SHARE = 0.02
 
 
-def answer(plan: Plan, clock: Clock) -> list[str]:
+def answer(plan: Plan, clock: Clock, expected_cost: float | None = None) -> list[str]:
     """A paragraph on the plan and, if there is one, another on its settlement."""
     total, planned = plan.total, plan.planned
     demand_kwh, expected_kwh = total.demand_kw.sum() * clock.hours, total.expected_kw.sum() * clock.hours
     sentences = [
         f"The plan uses {amount(demand_kwh)} kWh, and expects {amount(expected_kwh)} kWh from renewables.",
-        f"The VPP {_trading(planned)}, at {_paying(planned)}.",
+        f"The VPP {_trading(planned)}, at {_paying(planned.cost, planned.currency)}.",
         _prices(planned, clock),
     ]
+    if expected_cost is not None:
+        paying = _paying(expected_cost, planned.currency)
+        sentences.append(f"Given the forecast's error, it is expected to settle at {paying}.")
     if planned.curtailed_kwh:
         sentences.append(f"The grid cannot take {amount(planned.curtailed_kwh)} kWh, which is curtailed.")
     return [" ".join(part) for part in (sentences, _settlement(plan, clock)) if part]
@@ -29,7 +32,9 @@ def _settlement(plan: Plan, clock: Clock) -> list[str]:
     if settled is None or actual_kw is None:
         return []
     actual_kwh = actual_kw.sum() * clock.hours
-    sentences = [f"Real output was {amount(actual_kwh)} kWh, and the plan settled at {_paying(settled)}."]
+    sentences = [
+        f"Real output was {amount(actual_kwh)} kWh, and the plan settled at {_paying(settled.cost, settled.currency)}."
+    ]
     notable = abs(settled.cost - planned.cost) > max(_NOTABLE_SHARE * np.abs(planned.costs).sum(), 0.005)
     if notable and clock.periods > 1:
         period = int(np.argmax((settled.costs - planned.costs) * np.sign(settled.cost - planned.cost)))
@@ -48,8 +53,8 @@ def _trading(trade: Trade) -> str:
     return " and ".join(f"{verb} {amount(kwh)} kWh" for verb, kwh in sides.items() if kwh > 1e-3) or "trades nothing"
 
 
-def _paying(trade: Trade) -> str:
-    return f"a net {'income' if trade.cost < 0 else 'cost'} of {money(abs(trade.cost), trade.currency)}"
+def _paying(cost: float, currency: str | None) -> str:
+    return f"a net {'income' if cost < 0 else 'cost'} of {money(abs(cost), currency)}"
 
 
 def _prices(trade: Trade, clock: Clock) -> str:

@@ -42,7 +42,7 @@ def view_of(result: RunResult, steps: Sequence[Step], curves: Sequence[PriceCurv
     if facts := plan_of(result):
         plan = PlanView(
             facts,
-            answer(facts, clock),
+            answer(facts, clock, result.expected_cost),
             plan_charts.overview(facts, clock) if clock.periods > 1 else None,
             plan_charts.by_subregion(facts, clock),
             plan_charts.exchange_with_grid(facts, clock) if clock.periods > 1 else None,

@@ -13,7 +13,9 @@ def test_the_shipped_data_is_what_its_generator_makes():
 
 
 def test_the_cable_is_full_each_way_in_some_periods_and_the_price_follows():
-    result = vppcast.run("summer", in_process=True, consumers=False)
+    certain = [{"name": name, "renewables": {"error_std_kw": None}} for name in ("village", "coast", "campus")]
+    scenario = vppcast.load_scenario("summer").with_settings(subregions=certain)
+    result = vppcast.run(scenario, in_process=True, consumers=False)
     price, net_kw = np.array(result.price_per_kwh), np.array(result.net_demand_kw)
     scale = np.loadtxt(FOLDER / "history.csv", delimiter=",", skiprows=1, usecols=-1)[-96:]
     # By hand from feeder.m: 150 kW of other load shares the 700 kW cable, and the town draws 4,400 kW.
