@@ -2,11 +2,9 @@
 
 import io
 from collections.abc import Callable, Mapping
-from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -20,6 +18,8 @@ from vppcast_core.limits import MAX_KEYS
 from vppcast_core.messages.site_keys import KINDS
 from vppcast_core.messages.site_table import NO_SERIES, KeyColumns, SiteTable
 from vppcast_core.messages.sites import ScaledProfile, SiteSeries
+from vppcast_core.values.base import Floats
+from vppcast_core.values.daily_stays import is_daily, spell_stay_time
 from vppcast_core.values.series import LimitSeries
 
 Profiles = Mapping[str, LimitSeries]
@@ -64,7 +64,7 @@ def listed_sites(table: SiteTable, timezone: str, spell: Callable[[SiteSeries, s
                         series = ScaledProfile(profile=series.profile, scale=series.scale * value)
                     value = spell(series, key)
                 elif quantity == "time":
-                    value = datetime.fromtimestamp(value, ZoneInfo(timezone)).isoformat()
+                    value = spell_stay_time(value, timezone)
                 entries[row][key] = bool(value) if quantity == "flag" else value
     for site, device in zip(table.devices.site, devices, strict=True):
         sites[site].setdefault("devices", []).append(device)
@@ -108,9 +108,14 @@ def _cells(part: KeyColumns, names: pl.Series) -> dict[str, pl.Series]:
         if key in part.series_of:
             values = values.cast(pl.String) + (" * " + names.gather(part.series_of[key] % len(names))).fill_null("")
         elif part.KEYS[key].quantity == "time":
-            values = stamps(part.columns[key])
+            values = _times(part.columns[key])
         cells[key] = values.cast(pl.Boolean) if part.KEYS[key].quantity == "flag" else values
     return cells
+
+
+def _times(seconds: Floats) -> pl.Series:
+    cells, daily = stamps(np.where(is_daily(seconds), np.nan, seconds)), np.flatnonzero(is_daily(seconds))
+    return cells.scatter(daily, [spell_stay_time(cell, "UTC") for cell in seconds[daily]]) if len(daily) else cells
 
 
 def _file(frame: pl.DataFrame) -> DataFile:

@@ -1,7 +1,6 @@
 """Makes up the data of the example `community`. To write it anew: python -m vppcast.examples.make_community"""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from vppcast_core.values.base import Floats
 
 SEED = 12
-FIRST_DAY = datetime(2026, 4, 14)
 HOUR = (np.arange(96) + 0.5) / 4
 Row = dict[str, str]
 
@@ -83,7 +81,7 @@ def _car(random: np.random.RandomState) -> Row:
         "initial_kwh": f"{0.8 * capacity_kwh - driven_kwh:.1f}",
         "final_kwh": f"{0.8 * capacity_kwh:.1f}",
         "arrival": _time(np.clip(random.normal(18, 1.3), 14, 23)),
-        "departure": _time(24 + random.triangular(5.75, 7.5, 8)),
+        "departure": _time(random.triangular(5.75, 7.5, 8)),
     }
 
 
@@ -142,18 +140,16 @@ def _profiles(random: np.random.RandomState) -> list[Row]:
         "outdoors (°C)": outdoors_c,
         "comfort (°C)": np.where((HOUR > 7) & (HOUR < 23), 20, 18),
         "heating cop": 3.1 + 0.09 * outdoors_c,
-        "price (EUR/MWh)": np.round(
-            92 + 55 * _bump(7.8, 1.2) - 80 * _bump(13.6, 2.4) + 105 * _bump(20, 1.6) - 22 * _bump(3, 1.8)
-        ),
     }
     return [
-        {"time": _time(row / 4), **{name: f"{round(values[row % 96], 2):g}" for name, values in columns.items()}}
-        for row in range(2 * len(HOUR))
+        {"time": _time(row / 4), **{name: f"{round(values[row], 2):g}" for name, values in columns.items()}}
+        for row in range(len(HOUR))
     ]
 
 
 def _time(hours: float) -> str:
-    return f"{FIRST_DAY + timedelta(minutes=5 * round(12 * hours)):%Y-%m-%d %H:%M}"
+    hour, minute = divmod(5 * round(12 * hours), 60)
+    return f"{hour:02}:{minute:02}"
 
 
 def _csv(rows: list[Row]) -> str:

@@ -35,6 +35,11 @@ def read_series(source: SeriesSource, quantity: Quantity, folder: Path, timezone
     `folder` is where a relative `source.file` starts, and `timezone` is the scenario's.
     """
     table = load_table(source, folder, lambda table: _fits(table, source))
+    return series_in(table, source, quantity, timezone)
+
+
+def series_in(table: Table, source: SeriesSource, quantity: Quantity, timezone: str) -> TimeSeries:
+    """As `read_series`, from a table that is loaded already."""
     table = with_local_marks(with_day_in_title(table), source.timezone or timezone)
     column = table.values if source.column is None else table.column(source.column, "column")
     if not len(table.rows):

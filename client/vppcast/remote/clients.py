@@ -11,6 +11,7 @@ from vppcast.results import site_frames
 from vppcast.results.frames import bill_frames, joined, schedule_frames
 from vppcast.results.result import Result
 from vppcast.scenario.plain import plain
+from vppcast.scenario.site_sections import with_tables_read
 from vppcast_core.messages.run_result import Round, RoundPage, RunPage, RunSummary
 
 if TYPE_CHECKING:
@@ -118,8 +119,8 @@ class AggregatorClient(_Client):
     """Sets an aggregator's consumers and sites, and reads their schedules and bills."""
 
     def put_consumers(self, body: Mapping[str, Any]) -> None:
-        """`body` has `consumers`, and perhaps `fixed_demand_kw`, `timezone`, `impossible` and `outside_horizon`."""
-        self._connection.request("PUT", "/v1/consumers", plain(body))
+        """`body` is that of `PUT /v1/consumers`, except that `sites` and `profiles` may be tables, as in a scenario."""
+        self._connection.request("PUT", "/v1/consumers", with_tables_read(plain(body)))
 
     def schedules(self, run: str) -> "pl.DataFrame":
         return joined(schedule_frames(RemoteAggregator(self._connection), run))

@@ -41,6 +41,7 @@ class SiteReader:
     def __init__(self, folder: Path, timezone: str) -> None:
         self._folder, self._timezone = folder, timezone
         self._series: dict[tuple[str, str], TimeSeries] = {}
+        self._tables: dict[str, ProfileTable] = {}
 
     def read(self, name: str, section: Mapping[str, Any]) -> dict[str, Any]:
         """The fields of SubregionConsumers that `section` gives. It has only keys of SiteKeys."""
@@ -83,17 +84,22 @@ class SiteReader:
             if not isinstance(part, dict):
                 raise InputError("profiles must map names to series, or be a table as in {file: profiles.csv}")
             if isinstance(part.get("file"), str):
-                from vppcast.readers.sites.profiles import ProfileTable
-
-                if "column" in part:
-                    raise InputError("profiles: give that column a name, as in {NAME: {file: ..., column: ...}}")
-                tables.append(ProfileTable(validate(ProfileSource, part, "profiles"), self._folder, self._timezone))
+                tables.append(self._profile_table(part))
                 continue
             for name, series in part.items():
                 if name in named:
                     raise InputError(f"profile {name} is given twice; keep one")
                 named[name] = self._file_or_value(series, "any", f"profile {name}")
         return named, tables
+
+    def _profile_table(self, source: dict[str, Any]) -> "ProfileTable":
+        from vppcast.readers.sites.profiles import ProfileTable
+
+        if "column" in source:
+            raise InputError("profiles: give that column a name, as in {NAME: {file: ..., column: ...}}")
+        if (name := repr(source)) not in self._tables:
+            self._tables[name] = ProfileTable(validate(ProfileSource, source, "profiles"), self._folder, self._timezone)
+        return self._tables[name]
 
     def _site(self, site: Any, number: int) -> Any:
         if not isinstance(site, dict):
@@ -116,13 +122,13 @@ class SiteReader:
         if not isinstance(source, dict) or not {"file", "table"} & source.keys():
             form = "a list, or a table" if noun == "sites" else "a table"
             raise InputError(f"{noun} must be {form} as in {{file: {noun}.csv}}")
-        source = {"file": f"the table of {noun}", **source}
+        read = {"file": f"the table of {noun}", **source}
         if isinstance(source.get("defaults"), dict):
-            source["defaults"] = self._with_series(source["defaults"], keys, f"{noun}, defaults.")
+            read["defaults"] = self._with_series(source["defaults"], keys, f"{noun}, defaults.")
         if noun == "sites" and "devices" in source:
             parts = source["devices"] if isinstance(source["devices"], list) else [source["devices"]]
-            source["devices"] = [self._table_source(part, "devices", DEVICE_KEYS) for part in parts]
-        return source
+            read["devices"] = [self._table_source(part, "devices", DEVICE_KEYS) for part in parts]
+        return read
 
     def _with_series(self, entry: dict[str, Any], keys: Mapping[str, SiteKey], place: str) -> dict[str, Any]:
         return entry | {
@@ -144,6 +150,18 @@ class SiteReader:
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
         return self._series[name]
+
+
+def with_tables_read(body: dict[str, Any]) -> dict[str, Any]:
+    """A body for `PUT /v1/consumers`, from one that may have its sites or its profiles in tables."""
+    profiles = body.get("profiles", {})
+    if isinstance(body.get("sites", []), list) and isinstance(profiles, dict) and "file" not in profiles:
+        return body
+    if "timezone" not in body:
+        raise InputError("timezone is missing; tables need it for any times that they hold, as in Europe/Berlin")
+    reader = SiteReader(Path(), validate(SubregionConsumers, {"timezone": body["timezone"]}).timezone or "UTC")
+    fields = reader.read("the subregion", {key: body[key] for key in SiteKeys.model_fields if key in body})
+    return {key: value for key, value in body.items() if key != "sites"} | fields
 
 
 def _check(name: str, fields: dict[str, Any], files: SiteFiles) -> None:

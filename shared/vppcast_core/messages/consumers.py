@@ -152,5 +152,5 @@ class SubregionConsumers(Model):
 
     def in_columns(self) -> Self:
         """The same, with its lists made into tables."""
-        sites = {"site_table": self.as_site_table(), "sites": []} if self.sites else {}
+        sites: dict[str, object] = {"site_table": self.as_site_table(), "sites": []} if self.sites else {}
         return self.model_copy(update={"table": self.as_table(), "consumers": [], **sites})

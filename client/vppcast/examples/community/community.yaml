@@ -1,5 +1,6 @@
 # An energy community of 200 homes in three streets, on a cold, bright day in spring. All data is made up.
 # Each street has a transformer. Solar fills one at midday, and cars and heat pumps fill all three at night.
+# Prices, profiles and the cars' stays are given by the time of day, so any other day can be planned as well.
 name: community
 start: 2026-04-14 08:00
 periods: 96
@@ -8,7 +9,9 @@ timezone: Europe/Amsterdam
 currency: EUR
 market:
   slope: 0.00002
-  intercept: {file: profiles.csv, column: price}
+  intercept:
+    daily: [0.087, 0.079, 0.073, 0.071, 0.076, 0.092, 0.121, 0.142, 0.130, 0.094, 0.059, 0.037,
+            0.020, 0.012, 0.019, 0.036, 0.063, 0.102, 0.150, 0.188, 0.191, 0.159, 0.123, 0.099]
 subregions:
   - name: orchard
     import_limit_kw: 120

@@ -8,9 +8,8 @@ import polars as pl
 
 from vppcast.readers.sites.cells import Rows
 from vppcast.readers.sites.headers import SCALE
-from vppcast.readers.stays import read_stays
+from vppcast.readers.sites.stays import read_device_stays
 from vppcast.readers.table.table import Column, Mask
-from vppcast_core.messages.consumer_keys import STAMP_KEYS
 from vppcast_core.messages.site_keys import SiteKey
 from vppcast_core.messages.site_table import NO_SERIES, KeyColumns
 from vppcast_core.messages.sites import ScaledProfile, SiteSeries
@@ -54,7 +53,7 @@ def read_columns(
 ) -> tuple[dict[str, Floats], dict[str, Ints]]:
     """The `columns` and the `series_of` of these rows."""
     count = len(rows.table.rows)
-    stays = read_stays(rows.table, {key: found[key] for key in STAMP_KEYS if key in found}, rows.source, timezone)
+    stays = read_device_stays(rows, found, timezone)
     columns, series_of = {}, {}
     for key, definition in defaults.row.KEYS.items():
         values, places = np.full(count, np.nan), np.full(count, NO_SERIES)

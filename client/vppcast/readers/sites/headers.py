@@ -72,9 +72,9 @@ def _assigned(table: Table, source: RowSource, noun: str) -> dict[str, list[Colu
     mapped = {
         key: [table.column(name, f"columns.{key}") for name in names] for key, names in (source.columns or {}).items()
     }
-    for key, columns in mapped.items():
-        if len(columns) > (2 if key in ("arrival", "departure") else 1):
-            raise InputError(f"{table.name}: columns.{key} takes one column; only arrival and departure take two")
+    for name, columns in mapped.items():
+        if len(columns) > (2 if name in ("arrival", "departure") else 1):
+            raise InputError(f"{table.name}: columns.{name} takes one column; only arrival and departure take two")
     taken = [column for columns in mapped.values() for column in columns]
     filters = [table.column(name, "where") for name in source.where]
     found: dict[str, list[Column]] = {}

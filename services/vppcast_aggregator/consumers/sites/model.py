@@ -6,7 +6,7 @@ place in its site's own list.
 """
 
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,7 +134,7 @@ class Sites:
 
     def between(self, start: int, stop: int) -> "Sites":
         """Some rows, with their devices."""
-        whole = {
+        whole: dict[str, Any] = {
             "clock": self.clock,
             "stores": _behind(self.stores, start, stop),
             "heat": _behind(self.heat, start, stop),
