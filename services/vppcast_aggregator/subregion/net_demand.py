@@ -33,7 +33,7 @@ class Subregion:
     def net_demand(self, prices: Floats) -> Response:
         """F = Σ D + fixed demand − expected output."""
         response = self.consumers.respond(prices)
-        return Response(self._net_kw(response.demand_kw), response.sensitivity)
+        return replace(response, demand_kw=self._net_kw(response.demand_kw))
 
     def net_demand_kw(self, signal: Signal) -> Floats:
         """The F that answers a signal. At a plain price, no sensitivity is worked out."""

@@ -180,3 +180,10 @@ def test_a_scheme_that_sets_the_forecast_aside_has_no_error(run, scheme):
     result = run(site, scheme=scheme)
     assert result.net_demand_kw == pytest.approx([200], abs=0.002)
     assert result.error_std_kw is None
+
+
+def test_cheapest_cars_alone_fill_the_valleys_of_the_expected_price_in_few_rounds(run):
+    forecast_kw = np.linspace(0, 330, 12).tolist()
+    cars = [{"count": 100, "max_kw": 11, "energy_kwh": 42}]
+    result = run(subregion(forecast_kw, 30, consumers=cars, charging="cheapest"), periods=12, max_rounds=50)
+    assert result.net_demand_kw == pytest.approx([4200 / 12 - 165] * 12, abs=0.1)
