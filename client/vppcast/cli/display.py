@@ -78,6 +78,7 @@ def show_result(result: Result) -> None:
         out.print(f"Price per kWh: planned at {result.price_per_kwh[0]:,.6g}{currency}{real}")
     out.print(
         f"Market cost: planned at {result.planned_cost:,.2f}{currency}"
+        + ("" if result.expected_cost is None else f"; expected to settle at {result.expected_cost:,.2f}{currency}")
         + (f"; settled at {settled.market_payment:,.2f}{currency}" if settled else "")
     )
     losses = {"Curtailed": (settled or result).curtailed_kw, "Shortfall": settled and settled.shortfall_kw}
