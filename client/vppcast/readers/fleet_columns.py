@@ -61,7 +61,8 @@ def _with_duration(table: Table, found: dict[FleetKey, list[Column]]) -> dict[Fl
     if misplaced := next(filter(_is_length, found.get("arrival", [])), None):
         raise InputError(f"{table.of(misplaced)} is a length of time, so it is no part of arrival; map it as duration")
     if lengths := list(filter(_is_length, found.get("departure", []))):
-        found = {key: columns for key, columns in found.items() if key != "departure"} | {"duration": lengths[:1]}
+        found = {**found, "duration": lengths[:1]}
+        del found["departure"]
     if "duration" in found and "arrival" not in found:
         raise InputError(f"{table.name} has a duration, but no arrival to count it from; map one with columns")
     return found

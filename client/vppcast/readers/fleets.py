@@ -1,7 +1,7 @@
 """Reads a list of consumers, one a row, from a user's file."""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,8 @@ from vppcast.readers.table.faults import Faults
 from vppcast.readers.table.names import quoted
 from vppcast.readers.table.numbers import read_numbers
 from vppcast.readers.table.table import Column, Mask, Table
-from vppcast.readers.table.units import Dimension, choose_unit, stated_unit
+from vppcast.readers.table.unit_choice import choose_unit
+from vppcast.readers.table.units import Dimension, stated_unit
 from vppcast.readers.time.local_marks import with_local_marks
 from vppcast.readers.unfinished import settle_unfinished
 from vppcast_core.errors import InputError
@@ -26,6 +27,7 @@ from vppcast_core.messages.consumer_keys import KEYS, NO_LIMIT, STAMP_KEYS, Key
 from vppcast_core.messages.consumers import ConsumerTable
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import in_zone
+from vppcast_core.values.daily_stays import daily_cell
 
 _DIMENSIONS: dict[FleetKey, Dimension] = {
     "count": "ratio",
@@ -107,7 +109,9 @@ def _numbers(table: Table, key: FleetKey, column: Column, source: FleetSource, f
 
 
 def _default(source: FleetSource, key: Key, timezone: str) -> float | None:
-    default: float | datetime | None = getattr(source.defaults, key)
+    default: float | datetime | time | None = getattr(source.defaults, key)
+    if isinstance(default, time):
+        return daily_cell(default)
     if isinstance(default, datetime):
         try:
             return in_zone(default, timezone).timestamp()

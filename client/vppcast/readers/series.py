@@ -13,7 +13,8 @@ from vppcast.readers.table.day_columns import with_day_in_title
 from vppcast.readers.table.names import compact, listed, quoted
 from vppcast.readers.table.numbers import read_numbers
 from vppcast.readers.table.table import Column, Table
-from vppcast.readers.table.units import Quantity, Unit, choose_unit, describe_missing_unit, stated_unit
+from vppcast.readers.table.unit_choice import choose_unit, describe_missing_unit
+from vppcast.readers.table.units import Quantity, Unit, stated_unit
 from vppcast.readers.time.lengths import usual_step_s
 from vppcast.readers.time.local_marks import with_local_marks
 from vppcast.readers.time.time_columns import TimeColumns, find_time

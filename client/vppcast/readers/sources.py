@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, create_
 from vppcast_core.messages.consumer_keys import KEYS, STAMP_KEYS, Key, NumberKey
 from vppcast_core.values.base import Model, Number
 from vppcast_core.values.clock import ZoneName
-from vppcast_core.values.timestamps import Stamp
+from vppcast_core.values.daily_stays import StayTime
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 FleetKey = Literal["id", "count", "duration", Key]
@@ -76,7 +76,7 @@ class SeriesSource(TableSource):
 
 _DEFAULT_FIELDS: dict[str, Any] = {
     "count": (Annotated[int, Field(strict=True, ge=1, le=10**15)] | None, None),
-    **{key: ((Stamp if key in STAMP_KEYS else Number) | None, None) for key in KEYS},
+    **{key: ((StayTime if key in STAMP_KEYS else Number) | None, None) for key in KEYS},
 }
 
 

@@ -20,6 +20,7 @@ from vppcast.readers.time.zones import DAY_S
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import Key
 from vppcast_core.values.base import Floats
+from vppcast_core.values.daily_stays import EVERY_DAY_S
 
 _LONGEST_LIKELY_STAY_S = 14 * DAY_S
 _LONGEST_DURATION_S = 3660 * DAY_S
@@ -33,6 +34,9 @@ def read_stays(
         return {}
     faults = faults or Faults(table)
     stamps = {key: with_row_zones(table, parts[-1], _read(table, key, parts)) for key, parts in columns.items()}
+    if _are_daily(table, columns, stamps, source.timezone or timezone, timezone):
+        add_note(f"{table.name} has times of day and no dates, so each stay is taken to come back every day.")
+        return {key: EVERY_DAY_S + stamps[key].time_s % DAY_S for key in columns}
     order = source.date_order or _date_order(table, columns, stamps)
     walls_s = {key: stamps[key].wall_s(order) for key in columns}
     if _takes_arrivals_date(table, columns):
@@ -70,6 +74,21 @@ def read_lengths_s(table: Table, column: Column, source: FleetSource, faults: Fa
 
     faults.add(np.isnan(lengths_s) & is_filled(column.cells).to_numpy(), describe)
     return lengths_s
+
+
+def _are_daily(
+    table: Table, columns: dict[Key, list[Column]], stamps: dict[Key, Stamps], zone: str, scenario_zone: str
+) -> bool:
+    """Whether both ends are times of day on the scenario's clock, in a table that has no date anywhere."""
+    if len(columns) < 2 or zone != scenario_zone or any(len(parts) > 1 for parts in columns.values()):
+        return False
+    for key, (column,) in columns.items():
+        if stamps[key].dated().any() or np.isfinite(stamps[key].offset_s).any() or column_zone(table, [column]):
+            return False
+        if not np.array_equal(np.isfinite(stamps[key].time_s), is_filled(column.cells).to_numpy()):
+            return False
+    is_given = any(np.isfinite(stamps[key].time_s).any() for key in columns)
+    return is_given and not any(read_stamps(spread(column.cells, 5)).dated().any() for column in table.columns)
 
 
 def _describe_skipped(table: Table, key: Key, parts: list[Column], zone: tzinfo, place: int) -> str:

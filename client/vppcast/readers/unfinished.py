@@ -15,6 +15,7 @@ from vppcast.readers.time.zones import DAY_S
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import BASELINE_KEYS, UTILITY_KEYS, Key
 from vppcast_core.values.base import Floats
+from vppcast_core.values.daily_stays import is_daily
 
 _ENDLESS_S = 366 * DAY_S
 _ROWS_LISTED = 5
@@ -32,7 +33,7 @@ def settle_unfinished(
 ) -> tuple[dict[Key, Floats], Mask]:
     """The columns, and which rows to keep. `columns` have their defaults filled in."""
     no_row = np.zeros(len(table.rows), dtype=bool)
-    if not {"arrival", "departure"} <= columns.keys():
+    if not {"arrival", "departure"} <= columns.keys() or is_daily(columns["arrival"]).any():
         _refuse(faults, faults.rows)
         return columns, ~no_row
     arrival_s, departure_s = columns["arrival"], columns["departure"]

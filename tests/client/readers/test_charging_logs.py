@@ -117,3 +117,15 @@ def test_a_title_gives_a_fleets_unit(fleet, notes):
     table = fleet(["Energy in Wh", "", "id,Charged", "a,5000"], columns={"energy_kwh": "Charged"})
     assert table.column("energy_kwh").tolist() == [5]
     assert "units.energy_kwh" in notes[0]
+
+
+def test_times_of_day_alone_come_back_every_day(plan):
+    result = plan(["22:00,02:00,8"])
+    assert sum(result.net_demand_kw[2:22]) == 0
+    assert sum(result.net_demand_kw) == pytest.approx(8)
+    assert "every day" in result.notes[0]
+
+
+def test_times_of_day_beside_a_date_that_is_not_mapped_are_refused(fleet):
+    with pytest.raises(InputError, match="has no date"):
+        fleet(["Day,arrival,departure,energy_kwh", "2025-06-17,08:00,12:00,5"], columns={})

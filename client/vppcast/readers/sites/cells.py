@@ -12,7 +12,8 @@ from vppcast.readers.table.cells import is_filled
 from vppcast.readers.table.names import listed, nearest, quoted
 from vppcast.readers.table.numbers import Numbers, read_numbers
 from vppcast.readers.table.table import Column, Mask, Table
-from vppcast.readers.table.units import Dimension, Unit, choose_unit, names_units
+from vppcast.readers.table.unit_choice import choose_unit
+from vppcast.readers.table.units import Dimension, Unit, names_units
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_MAGNITUDE
 from vppcast_core.messages.site_keys import SiteKey

@@ -47,10 +47,9 @@ def read_durations_s(table: Table, column: Column, unit: str | None, decimal: st
         return np.round(numbers * _unit_s(table, column, unit)) if np.isfinite(numbers).any() else numbers
     if re.search(r"(?<!h:)mm:ss", plain(unit or column.heading)):
         cells = cells.str.replace(r"^([0-9]+):([0-9]{2})$", "${1}m ${2}s")
-    seconds = np.fmax(
-        _sum_of_parts_s(cells, _WITH_COLONS), _sum_of_parts_s(cells.str.replace(r"(\d),(\d)", "$1.$2"), _WITH_LETTERS)
-    )
-    return np.round(seconds)
+    with_points = cells.str.replace(r"(\d),(\d)", "$1.$2")
+    seconds: Floats = np.fmax(_sum_of_parts_s(cells, _WITH_COLONS), _sum_of_parts_s(with_points, _WITH_LETTERS))
+    return seconds.round()
 
 
 def _sum_of_parts_s(cells: pl.Series, pattern: str) -> Floats:

@@ -135,7 +135,7 @@ def _in_turn_s(day_s: float, times_s: Floats, day_length_s: float, zone: tzinfo)
     if len(times_s) * step_s != day_length_s:
         return None
     direction = 1 if times_s[0] < times_s[-1] else -1
-    in_turn_s: Floats = (step_s * np.arange(len(times_s)))[::direction]
+    in_turn_s: Floats = np.arange(len(times_s), dtype=np.float64)[::direction] * step_s
     by_clock_s = moments(day_s + times_s, zone)[1 if day_length_s > DAY_S else 0] - moments(np.array([day_s]), zone)[0]
     strays_s = step_s * (by_clock_s != in_turn_s).sum()
     return in_turn_s if strays_s <= HOUR_S and np.abs(by_clock_s - in_turn_s).max() <= HOUR_S else None

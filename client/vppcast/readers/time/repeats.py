@@ -42,7 +42,7 @@ def without_repeats(
         f"{table.name}: rows that repeat an earlier row's time and value are read once "
         f"({len(later):,}, from row {table.rows[later].min()})."
     )
-    return places[~is_repeat]
+    return np.delete(places, repeats)
 
 
 def _at_a_clock_change(wall_s: Floats) -> Mask:

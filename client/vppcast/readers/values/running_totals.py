@@ -76,7 +76,7 @@ def is_running_total(table: Table, column: Column, time: TimeColumns, timeline: 
     if (known := np.isfinite(values)).sum() < 3 or np.nanmedian(values) < 0:
         return False
     climb, heading = _Climb.of(timeline.moment_s[known], values[known]), plain(column.heading)
-    is_named = bool(_NAMES_A_TOTAL.search(heading)) and climb.falls <= climb.rises / 4 and np.nanmax(values) > 0
+    is_named = bool(_NAMES_A_TOTAL.search(heading)) and climb.falls <= climb.rises / 4 and bool(np.nanmax(values) > 0)
     is_endless = climb.is_steady and climb.longest_s > 1.5 * DAY_S and not climb.is_straight
     # Energy by the day or the month rises for a whole season.
     is_coarse = usual_step_s(np.diff(timeline.moment_s)) >= 0.9 * DAY_S

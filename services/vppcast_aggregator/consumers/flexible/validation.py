@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vppcast_aggregator.consumers.errors import Faults
+from vppcast_core.messages.cells import check_names
 from vppcast_core.messages.consumer_keys import BASELINE_KEYS, KEYS, RULES, UTILITY_KEYS, Key
 from vppcast_core.messages.consumers import ConsumerTable
 from vppcast_core.values.daily_stays import stay_faults
@@ -27,6 +28,8 @@ def lacks_utility(table: ConsumerTable) -> NDArray[np.bool_]:
 
 
 def check_description(subregion: str, table: ConsumerTable) -> None:
+    # The table's own model takes any id, so that one which an earlier version stored still opens.
+    check_names(table.ids, f"{subregion}, consumer")
     faults, given = Faults(subregion, table), given_keys(table)
     for key, rule in RULES.items():
         values = table.column(key)
