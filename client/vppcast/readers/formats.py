@@ -45,6 +45,8 @@ class Options:
     spellings: tuple[str, ...]
     # Whether the source names a sheet, so that the rest of an archive need not be readable.
     sheet: str | None
+    # Whether a row may be all text, as one that names profiles is. Otherwise such a row may be a remark.
+    has_text_rows: bool = False
 
 
 def read_sheets(data: bytes, options: Options, unpacker: Unpacker | None = None, nesting: int = 0) -> list[Sheet]:
@@ -111,7 +113,7 @@ def _grid_sheets(grids: dict[str, Grid], options: Options) -> list[Sheet]:
     for title, grid in grids.items():
         grid = split_again(grid, options.name, options.separator)
         sheet = _grid_sheet(title, grid, options)
-        sections = split_sections(grid, sheet.table) if sheet.table else []
+        sections = split_sections(grid, sheet.table) if sheet.table and not options.has_text_rows else []
         if len(sections) < 2:
             sheets.append(sheet)
             continue
@@ -127,7 +129,7 @@ def _grid_sheet(sheet: str, grid: Grid, options: Options) -> Sheet:
     hours = find_hour_columns(grid) if options.is_series else None
     if hours is not None and options.header_row not in (None, grid.rows[hours.row]):
         hours = None
-    table = find_table(grid, options.name, options.header_row)
+    table = find_table(grid, options.name, options.header_row, options.has_text_rows)
     if hours is not None:
         return Sheet(sheet, table, by_hour(grid, hours, options.name))
     return Sheet(sheet, table, by_day(table) if table and options.is_series else None)

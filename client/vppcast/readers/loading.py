@@ -14,11 +14,18 @@ from vppcast.readers.table.text import read_bytes
 Origin = Path | bytes
 
 
-def load_table(source: TableSource, origin: Origin, fits: Fits) -> Table:
+def load_table(source: TableSource, origin: Origin, fits: Fits, has_text_rows: bool = False) -> Table:
     """The rows that `where` keeps. `fits` tells which table is meant, in a file that has several."""
     is_series, spellings = isinstance(source, SeriesSource), _spellings(source)
     options = Options(
-        source.file, is_series, source.encoding, source.separator, source.header_row, spellings, source.sheet
+        source.file,
+        is_series,
+        source.encoding,
+        source.separator,
+        source.header_row,
+        spellings,
+        source.sheet,
+        has_text_rows,
     )
     if isinstance(origin, bytes):
         sheets = read_sheets(origin, options)

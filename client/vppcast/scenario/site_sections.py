@@ -122,7 +122,7 @@ class SiteReader:
         if not isinstance(source, dict) or not {"file", "table"} & source.keys():
             form = "a list, or a table" if noun == "sites" else "a table"
             raise InputError(f"{noun} must be {form} as in {{file: {noun}.csv}}")
-        read = {"file": f"the table of {noun}", **source}
+        read = ({"file": f"the table of {noun}", "decimal": "."} if "table" in source else {}) | source
         if isinstance(source.get("defaults"), dict):
             read["defaults"] = self._with_series(source["defaults"], keys, f"{noun}, defaults.")
         if noun == "sites" and "devices" in source:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag, create_model
+from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag, create_model, model_validator
 
 from vppcast_core.limits import MAX_CONSUMERS, MAX_PERIODS
 from vppcast_core.messages.site_keys import DEVICE_KEYS, SITE_KEYS, Kind, SiteKey
@@ -24,9 +24,20 @@ class ScaledProfile(Model):
     profile: Id
     scale: Number = 1.0
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_no_other_form(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            raise ValueError(f"must be a number, a list, or a profile as in {{profile: NAME}}, and not {value[:60]!r}")
+        if isinstance(value, dict) and "file" in value:
+            raise ValueError("must not name a file in a request; send its values")
+        return value
+
 
 def _form_of(value: Any) -> str:
-    if isinstance(value, ScaledProfile) or (isinstance(value, dict) and "values" not in value and not repeats(value)):
+    if isinstance(value, ScaledProfile | str) or (
+        isinstance(value, dict) and "values" not in value and not repeats(value)
+    ):
         return "<profile>"
     return form_of(value)
 

@@ -1,5 +1,7 @@
 """Tables of sites, devices and profiles give what the same sites give as a list, and faults name their row."""
 
+from datetime import time
+
 import numpy as np
 import polars as pl
 import pytest
@@ -15,7 +17,7 @@ max_kw,capacity_kwh_per_c,initial_c,min_c,max_c,cooling
 b,van,car,60,11,20,,2026-06-15 12:30,2026-06-15 15:00,,,,,,
 007,,Battery,10,5,2,0.9,,,,,,,,
 b,store,heat,,,,,,,2,0.5,4,2,6,yes
-007,car,car,40,7,10,,18:00,7:30,,,,,,
+007,car,car,40,7,10,,6 pm,7:30,,,,,,
 """
 PROFILES = {"house": [0.4, 0.6], "sun": [0.8, 0.5]}
 STORE = {"capacity_kwh": 10, "charge_kw": 5, "initial_kwh": 2}
@@ -83,6 +85,7 @@ def test_so_does_a_workbook_whose_sheets_are_not_named(read, tmp_path):
             for row, line in enumerate(text.splitlines()):
                 sheet.write_row(row, 0, line.split(","))
                 sheet.write_string(row, 0, line.split(",")[0])
+        book.worksheets()[0].write_datetime(4, 8, time(7, 30), book.add_format({"num_format": "hh:mm"}))
     found = read(tables({"file": "all.xlsx"}, {"file": "all.xlsx"}))
     np.testing.assert_equal(resolved(found), resolved(read(LISTED)))
 
@@ -147,7 +150,7 @@ def test_a_listed_site_reads_its_series_from_a_file(read):
         ("60,11,20", "60,11,70", ["site b, device van: initial_kwh is 70, above", "devices.csv, row 2"]),
         ("4,2,6", "4,6,2", ["site b, device store: min_c is 6", "swap", "devices.csv, row 4"]),
         ("60,11,20", "60,,20", ["device van: charge_kw is missing", "devices.csv, row 2"]),
-        ("18:00,7:30", "18:00,", ["site 007, device car: give both", "devices.csv, row 5"]),
+        ("6 pm,7:30", "6 pm,", ["site 007, device car: give both", "devices.csv, row 5"]),
         (",17\n", ",-17\n", ["site 007: import_limit_kw is -17", "homes.csv, row 2"]),
         ("* sun", "* son", ["homes.csv, row 2, site 007: solar_kw", "nearest profiles are 'sun'"]),
         ("0.4,,", "O.4,,", ["homes.csv, row 4, site c: load_kw is 'O.4'", "write a number"]),
@@ -168,6 +171,16 @@ def test_a_fault_names_its_place_and_the_remedy(read, right, wrong, parts):
     with pytest.raises(InputError) as caught:
         read(homes=HOMES.replace(right, wrong), devices=DEVICES.replace(right, wrong))
     assert [part for part in ["street, ", *parts] if part not in str(caught.value)] == [], caught.value
+
+
+def test_a_row_that_is_all_text_is_a_site_and_no_remark(read):
+    homes = "id,load_kw\na,1\n#2,house\nb,2\n\nFlat 2 of the old mill,house\nTotal,3\n"
+    assert read({"file": "homes.csv"}, homes=homes).site_table.ids == ["a", "#2", "b", "Flat 2 of the old mill"]
+
+
+def test_a_list_is_told_how_to_name_a_profile(read):
+    with pytest.raises(InputError, match=r"street, site a: load_kw must be .* \{profile: NAME\}, and not 'house'"):
+        read([{"id": "a", "load_kw": "house"}])
 
 
 def test_what_could_be_misread_is_refused(read):

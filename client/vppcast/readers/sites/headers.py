@@ -37,7 +37,7 @@ def load_rows(source: RowSource, folder: Path, timezone: str, noun: str) -> tupl
                 f"the nearest keys are {nearest(unknown, HEADERS[noun], 3)}"
             )
     origin = folder if source.table is None else _as_file(source)
-    table = load_table(source, origin, lambda table: _fits(table, source, noun))
+    table = load_table(source, origin, lambda table: _fits(table, source, noun), has_text_rows=True)
     if table.whole.overlong.any():
         raise InputError(table.whole.describe_overlong())
     table = with_local_marks(table, source.timezone or timezone)

@@ -9,12 +9,13 @@ import polars as pl
 from vppcast.readers.sites.cells import Rows
 from vppcast.readers.stays import read_stays
 from vppcast.readers.table.table import Column
+from vppcast.readers.time.stamps import read_stamps
 from vppcast_core.messages.consumer_keys import STAMP_KEYS, Key
 from vppcast_core.values.base import Floats
 from vppcast_core.values.daily_stays import EVERY_DAY_S
 from vppcast_core.values.local_time import DAY_S
 
-_TIME_OF_DAY = r"^([01]?[0-9]|2[0-4]):([0-5][0-9])(?::([0-5][0-9]))?$"
+_TIME_OF_DAY = r"(?i)^[0-9]{1,2}((:[0-9]{2}){1,2}|(:[0-9]{2})* ?[ap]\.?m\.?)$"
 
 
 def read_device_stays(rows: Rows, found: Mapping[str, list[Column]], timezone: str) -> dict[Key, Floats]:
@@ -32,7 +33,9 @@ def read_device_stays(rows: Rows, found: Mapping[str, list[Column]], timezone: s
 
 
 def _daily_cells(column: Column) -> Floats:
-    parts = column.cells.str.extract_groups(_TIME_OF_DAY).struct.unnest().cast(pl.Float64)
-    hours, minutes, seconds = (part.to_numpy() for part in parts)
-    time_s = 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
-    return np.where(time_s <= DAY_S, EVERY_DAY_S + time_s % DAY_S, np.nan)
+    is_daily = column.cells.str.contains(_TIME_OF_DAY).fill_null(False)
+    cells = np.full(len(is_daily), np.nan)
+    if is_daily.any():
+        time_s = read_stamps(column.cells.filter(is_daily)).time_s
+        cells[is_daily.to_numpy()] = np.where(time_s <= DAY_S, EVERY_DAY_S + time_s % DAY_S, np.nan)
+    return cells

@@ -16,7 +16,7 @@ _HEAD_ROWS = 300
 _FOOT_ROWS = 40
 
 
-def find_table(grid: Grid, name: str, header_row: int | None) -> Table | None:
+def find_table(grid: Grid, name: str, header_row: int | None, has_text_rows: bool = False) -> Table | None:
     """None if the grid is empty, or has nothing in `header_row`."""
     if grid.cells.is_empty():
         return None
@@ -31,9 +31,9 @@ def find_table(grid: Grid, name: str, header_row: int | None) -> Table | None:
     kept[places[: header.body]] = False
     bottom = places[header.body :][-_FOOT_ROWS:]
     width = sum(name is not None for name in names) or grid.cells.width
-    footer = footer_length(list(grid.cells[bottom].rows()), grid.rows[bottom].tolist(), width)
+    footer = footer_length(list(grid.cells[bottom].rows()), grid.rows[bottom].tolist(), width, has_text_rows)
     kept[bottom[len(bottom) - footer :]] = False
-    kept &= ~_comments_and_headers(grid, names)
+    kept &= ~_comments_and_headers(grid, names, has_text_rows)
 
     columns = []
     for place, title in enumerate(names):
@@ -70,13 +70,13 @@ def _column(grid: Grid, place: int, name: str, labels: tuple[str, ...]) -> Colum
     return Column(place, name, labels, cells, numbers)
 
 
-def _comments_and_headers(grid: Grid, names: Row) -> Mask:
+def _comments_and_headers(grid: Grid, names: Row, has_text_rows: bool) -> Mask:
     """Remarks among the rows, and the header again where downloads were joined."""
     first = grid.cells.to_series(0)
     found = np.zeros(len(first), dtype=bool)
     suspects = np.flatnonzero((first.str.starts_with("#") | first.str.starts_with("//")).fill_null(False).to_numpy())
     for place, row in zip(suspects, grid.cells[suspects].iter_rows(), strict=True):
-        found[place] = row[0].startswith(("# ", "// ")) or not any(map(is_value, row[1:]))
+        found[place] = row[0].startswith(("# ", "// ")) or not any(row[1:] if has_text_rows else map(is_value, row[1:]))
     if same := [pl.nth(place) == name for place, name in enumerate(names) if name][:3]:
         found |= grid.cells.select(pl.all_horizontal(same).fill_null(False)).to_series().to_numpy()
     return found

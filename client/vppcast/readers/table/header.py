@@ -132,7 +132,7 @@ def _is_wide(row: Row) -> bool:
     return any(row[1:]) and not (row[0] or "").startswith("#")
 
 
-def footer_length(last_rows: list[Row], numbers: list[int], width: int) -> int:
+def footer_length(last_rows: list[Row], numbers: list[int], width: int, has_text_rows: bool = False) -> int:
     """How many of the last rows are totals or remarks. A row that may be a damaged record is not one of them."""
     length = 0
     for place in reversed(range(len(last_rows))):
@@ -140,7 +140,7 @@ def footer_length(last_rows: list[Row], numbers: list[int], width: int) -> int:
         is_apart = place > 0 and numbers[place] > numbers[place - 1] + 1
         is_prose = bool(re.search(r"(\S+\s+){4}|:(\s|$)|^[#*©(]\s*\D|^\W{3,}$", cells[0]))
         is_text = kind_of(cells[0]) in (Kind.TEXT, Kind.EMPTY)
-        is_short = len(cells) == 1 < width or not any(map(is_value, cells))
+        is_short = len(cells) == 1 < width or not (has_text_rows or any(map(is_value, cells)))
         # Total may also be a region, or Sum a name. Such a row has a time, or its like above.
         is_record = Kind.TIME in map(kind_of, cells) or sum(cells[0] in row for row in last_rows) > 1
         is_summary = (_TOTAL.fullmatch(cells[0]) and not is_record) or (is_text and cells[0].endswith(":"))
