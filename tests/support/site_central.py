@@ -7,6 +7,7 @@ It shares no code with vppcast.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -192,12 +193,12 @@ class Pooled(Program):
     def cost_at(self, point):
         return self.vector(self.cost) @ point + self.vector(self.squares) @ point**2 / 2
 
-    def tangents(self, point):
-        """Terms that lie under the squares, and touch them at this point and at growing distances from it."""
+    def tangents(self, points):
+        """Terms that lie under the squares, and touch them at these points and at growing distances from each."""
         curvature = self.vector(self.squares)
         columns = np.flatnonzero(curvature)
         half_square = self.variables(len(columns), 0, np.inf, self.size[columns] ** 2)
-        for distance in (0, *(sign * 2.0**-power for sign in (1, -1) for power in range(8))):
+        for point, distance in product(points, [0, *(sign * 3.0**-power for sign in (1, -1) for power in range(6))]):
             at = point[columns] + distance * self.size[columns]
             self.rows([(at, columns), (-1, half_square)], high=at**2 / 2)
         return [(curvature[columns], half_square)]
@@ -237,15 +238,24 @@ def _with_modes(scenario, modes):
     return pooled.hold_aims() and pooled.plan(pooled.solve_quadratic(pooled.cost, pooled.squares))
 
 
-def _search(scenario, relaxed, seconds, gap):
-    """The modes of the best mixed-integer plan found, and bounds on its three aims."""
+def _search(scenario, relaxed, seconds, near):
+    """The modes of the best mixed-integer plan found, and bounds on its three aims.
+
+    HiGHS takes no squares with integers, so tangents stand in, and more are added until they are `near` enough.
+    """
     pooled = Pooled(scenario)
+    gap = near / 4 / max(abs(pooled.cost_at(relaxed)), near)
     if (aims := pooled.hold_aims(integers=pooled.modes, seconds=seconds)) is None:
         return None
-    cost = pooled.cost + pooled.tangents(relaxed)
-    point, bound = pooled.solve_linear(cost, pooled.modes, seconds, gap)
-    if point is None:
-        raise TimeoutError("HiGHS lost the plan that it had found")
+    points = [relaxed]
+    for _ in range(4):
+        cost = pooled.cost + pooled.tangents(points)
+        point, bound = pooled.solve_linear(cost, pooled.modes, seconds, gap)
+        if point is None:
+            raise TimeoutError("HiGHS lost the plan that it had found")
+        if pooled.cost_at(point) - pooled.vector(cost) @ point < near / 2:
+            break
+        points.append(point)
     return point[pooled.modes].round(), aims, bound
 
 
@@ -292,7 +302,7 @@ def solve_with_plan(scenario, seconds=2):
     if not relaxed_is_best:
         relaxed_cost = pooled.cost_at(point)
         try:
-            searched = _search(scenario, point, seconds, near / 2 / max(abs(relaxed_cost), near))
+            searched = _search(scenario, point, seconds, near)
         except TimeoutError:
             plans.append(_with_modes(scenario, np.zeros(len(pooled.modes))))
         else:
