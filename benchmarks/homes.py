@@ -1,4 +1,4 @@
-"""The benchmarks' sites: homes that all differ, each with solar, a battery, a car and a heat pump, from noon to noon."""
+"""The benchmarks' sites: homes that all differ, each with solar, a battery, a car and a heat pump, for a day."""
 
 import json
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Judges plans with sites by a central program, on random scenarios: python -m benchmarks.site_agreement [DRAWS] [FIRST]."""
+"""Judges plans with sites by a central program: python -m benchmarks.site_agreement [DRAWS] [FIRST]."""
 
 import sys
 import tempfile

@@ -43,7 +43,9 @@ class SmoothedSubregion:
         """The F at which all are content with `intercept + slope·F`, within the limits."""
         zeros = np.zeros(len(intercept))
         if self.limits_kw is None and (slope is None or not slope.any()):
-            return Answer(intercept, smoothing, self._net_demand(intercept, smoothing), zeros)
+            return Answer(
+                intercept, smoothing, self._net_demand(intercept, smoothing, with_slopes=slope is None), zeros
+            )
         most_kw, most_export_kw = self.limits_kw or (zeros + np.inf, zeros + np.inf)
         output_kw = np.maximum(self.subregion.predictions.expected_kw, 0.0)
         level = smoothing.price_level
@@ -59,9 +61,9 @@ class SmoothedSubregion:
         held = ~follows & (prices != supply.price[:, 1])
         return Answer(prices, smoothing, _seen_from_outside(demand, curtailed_kw, follows, held), curtailed_kw)
 
-    def _net_demand(self, prices: Floats, smoothing: Smoothing) -> Response:
+    def _net_demand(self, prices: Floats, smoothing: Smoothing, with_slopes: bool = True) -> Response:
         response = self.subregion.smoothed(smoothing).net_demand(prices)
-        return add_up([response, self.sites.respond(prices, smoothing)]) if self.sites else response
+        return add_up([response, self.sites.respond(prices, smoothing, with_slopes)]) if self.sites else response
 
     def _balance(self, supply: Supply, start: Floats, smoothing: Smoothing) -> tuple[Floats, Smoothing, Response]:
         path, self._path = self._path, None

@@ -68,6 +68,16 @@ class LearntSensitivity:
         return matrix
 
 
+def updated(matrix: Floats, step: Floats, fall: Floats) -> Floats:
+    """The estimate after one more step, for a search that keeps all that it has learnt."""
+    expected = matrix @ step
+    if step @ expected <= 0:
+        return matrix
+    fall = _damped(step, fall, expected)
+    fitted: Floats = matrix + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / (step @ expected)
+    return fitted + np.diag(_ROUNDING * np.diagonal(matrix))
+
+
 def _damped(step: Floats, fall: Floats, expected: Floats) -> Floats:
     """Consumers at their limits do not move at all, which no positive definite matrix can fit."""
     found, foreseen = float(step @ fall), float(step @ expected)

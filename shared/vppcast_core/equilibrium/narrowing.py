@@ -6,6 +6,8 @@ import numpy as np
 
 from vppcast_core.equilibrium.path import Path
 from vppcast_core.equilibrium.response import Response
+from vppcast_core.equilibrium.secant import uneven
+from vppcast_core.equilibrium.secant_path import SecantPath
 from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.equilibrium.supply import Supply
 from vppcast_core.values.base import Floats
@@ -13,7 +15,7 @@ from vppcast_core.values.price_curve import PriceCurve
 
 # In price levels.
 FIRST_WIDTH = 0.3
-LAST_WIDTH = 1e-5
+LAST_WIDTH = 2e-6
 _STEERING_PRICE = 50.0
 _SCARCITY_PRICE = 1e8
 _HIGHEST_PRICE = 10.0
@@ -42,52 +44,54 @@ def last_width(prices: Floats, level: float) -> float:
     return LAST_WIDTH * float(np.clip(np.ptp(prices), 0.1 * size, size))
 
 
-class Narrowing(Path):
-    """Starts from a wide smoothing, unless the price is given, and ends with firm replies.
+class Narrowing:
+    """Leads a `path` from a wide smoothing, unless the price is given, to a narrow one with firm replies.
 
-    `prices` are the market's at no net demand.
+    `prices` are the market's at no net demand. With `totals_only`, replies have no slopes.
     """
 
-    def __init__(self, supply: Supply, prices: Floats, tolerance_kw: float) -> None:
+    def __init__(self, supply: Supply, prices: Floats, tolerance_kw: float, totals_only: bool) -> None:
         self.price_level, self._first_prices = price_level(prices), prices
-        end = last_width(prices, self.price_level)
-        is_given = supply.kw.shape[1] == 1 and not supply.outer_slopes.any()
-        super().__init__(supply, prices, end if is_given else FIRST_WIDTH * self.price_level, end, tolerance_kw)
-        self._firm = is_given
+        width, end = FIRST_WIDTH * self.price_level, last_width(prices, self.price_level)
+        self._firm = supply.kw.shape[1] == 1 and not supply.outer_slopes.any()
+        if self._firm:
+            # There is nothing to steer, so a closer plan costs no round.
+            width = end = end / 10
+        elif totals_only:
+            prices = uneven(prices)
+        self.path = (SecantPath if totals_only else Path)(supply, prices, width, end, tolerance_kw)
 
     @property
     def smoothing(self) -> Smoothing:
-        return Smoothing(width=self.width, price_level=self.price_level, firm=self._firm)
+        return Smoothing(width=self.path.width, price_level=self.price_level, firm=self._firm)
 
     def billed_prices(self) -> Floats:
         """At an end of the grid, a price that stands for a target only steers. The curve's own last price holds."""
-        steers = np.abs(self.prices) > _STEERING_PRICE * self.price_level
-        return np.where(steers, self._market_prices(), self.prices)
+        steers = np.abs(self.path.prices) > _STEERING_PRICE * self.price_level
+        return np.where(steers, self._market_prices(), self.path.prices)
 
     def observe(self, demand: Response) -> bool:
-        market = self._market_prices()
-        if not self._firm:
-            self.last_width = max(last_width(prices, self.price_level) for prices in (market, self._first_prices))
-        done = super().observe(demand)
-        if (
-            highest := float(np.abs(self._market_prices()).max())
-        ) > _HIGHEST_PRICE * self.price_level and not self._firm:
+        path = self.path
+        if self._firm:
+            return path.observe(demand)
+        both = self._market_prices(), self._first_prices
+        path.last_width = max(last_width(prices, self.price_level) for prices in both)
+        path.observe(demand)
+        if (highest := float(np.abs(self._market_prices()).max())) > _HIGHEST_PRICE * self.price_level:
             self.price_level = highest
-            self.forget()
-        elif done and self._firm:
-            return True
-        elif self.at_end and not self._firm:
+            path.forget()
+        elif path.at_end:
             self._firm = True
-            self.forget()
+            path.forget()
         return False
 
     def _market_prices(self) -> Floats:
         """The prices, taken down to the foot of any wall."""
-        supply = self.supply
+        supply = self.path.supply
         inner = np.abs(supply.price) < supply.scarcity_price
         foot = (
             supply.price.max(axis=1, where=inner, initial=-np.inf),
             supply.price.min(axis=1, where=inner, initial=np.inf),
         )
         highest = np.where(np.isfinite(supply.most_kw), foot[0], np.inf)
-        return np.clip(self.prices, np.where(np.isfinite(supply.least_kw), foot[1], -np.inf), highest)
+        return np.clip(self.path.prices, np.where(np.isfinite(supply.least_kw), foot[1], -np.inf), highest)

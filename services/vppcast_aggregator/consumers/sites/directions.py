@@ -2,15 +2,16 @@
 
 Nearly always, the sign of its power in the relaxed plan costs nothing. Two rules are not convex, and where the relaxed
 plan breaks one, the store's best order is searched for: it burns energy by doing both, or it starts below its minimum
-and returns there.
+and discharges.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vppcast_aggregator.consumers.sites.model import SitePlan, Sites
+from vppcast_aggregator.consumers.sites.model import SitePlan, Sites, Stores
 from vppcast_aggregator.consumers.sites.ordering import KERNEL, Meter, Store
 from vppcast_core.values.base import Floats
+from vppcast_core.values.clock import Clock
 
 Mask = NDArray[np.bool_]
 # A cell whose reduced cost is within this many widths of zero is partly filled.
@@ -29,32 +30,55 @@ def choose_directions(
     less_out, more_in = reduced_costs
     would_burn = able & (less_out - more_in > width)
     burns = would_burn & (less_out > -_MARGINAL * width) & (more_in < _MARGINAL * width)
-    short_kwh = stores.min_kwh[:, None] - stores.energies_kwh(clock, power_kw)
-    below = able & (short_kwh > _TRACE * stores.capacity_kwh[:, None])
-    trace_kw = _TRACE * (stores.charge_kw + stores.discharge_kw)[:, None]
+    marginal = (np.abs(less_out) < _MARGINAL * width) | (np.abs(more_in) < _MARGINAL * width)
+    trace_kw = _trace_kw(stores)
+    starts_below = stores.min_kwh - stores.initial_kwh > _TRACE * stores.capacity_kwh
 
-    discharging = able & (power_kw < 0) & ~below
-    for row in np.flatnonzero((burns | (below & (power_kw < -trace_kw))).any(axis=1)).tolist():
-        ordered_kw = _best_power_kw(sites, relaxed, row, prices)
-        open_to_choice = would_burn[row] | below[row] | (np.abs(power_kw[row]) < trace_kw[row])
+    discharging = able & (power_kw < 0) & _may_discharge(stores, clock, power_kw)
+    for row in np.flatnonzero(burns.any(axis=1) | (starts_below & (power_kw < -trace_kw).any(axis=1))).tolist():
+        site = int(stores.site[row])
+        alone = sites.between(site, site + 1)
+        own_plan, own = _part_of(relaxed, sites, site), row - int(np.searchsorted(stores.site, site))
+        ordered_kw = _best_power_kw(alone, own_plan, own, prices)
+        # Where the store is indifferent, other sites' demand has settled its power.
+        open_to_choice = would_burn[row] | ~marginal[row] | (np.abs(power_kw[row]) < trace_kw[row])
         chosen = open_to_choice & (np.abs(ordered_kw) > trace_kw[row])
         discharging[row, chosen] = ordered_kw[chosen] < 0
+        discharging[row] &= _may_discharge(alone.stores, clock, np.broadcast_to(ordered_kw, own_plan.store_kw.shape))[
+            own
+        ]
     return _with_energy_to_give(sites, discharging)
 
 
-def _best_power_kw(sites: Sites, relaxed: SitePlan, row: int, prices: Floats) -> Floats:
-    """With the site's other devices, and its peak, as they are in the relaxed plan."""
-    site = int(sites.stores.site[row])
-    alone = sites.between(site, site + 1)
-    stores, clock, first = alone.stores, alone.clock, int(np.searchsorted(sites.stores.site, site))
-    own, heat = row - first, slice(*np.searchsorted(sites.heat.site, [site, site + 1]))
-    devices_kw = relaxed.store_kw[first : first + len(stores.ids)].sum(axis=0) + relaxed.heat_kw[heat].sum(axis=0)
-    meter_kw, import_limit_kw = relaxed.meter_kw[site], alone.import_limit_kw[0]
+def _trace_kw(stores: Stores) -> Floats:
+    return _TRACE * (stores.charge_kw + stores.discharge_kw)[:, None]
+
+
+def _may_discharge(stores: Stores, clock: Clock, power_kw: Floats) -> Mask:
+    """To discharge, a store must stay above its minimum. That is no rule to lay on one that idles down past it."""
+    keep = stores.keep(clock)
+    before_kwh = np.column_stack([stores.initial_kwh, stores.energies_kwh(clock, power_kw)[:, :-1]])
+    spare_kwh = keep * before_kwh - stores.min_kwh[:, None]
+    lost_kwh = stores.min_kwh * (1 - keep.prod(axis=1))
+    needed_kwh = np.where(lost_kwh > 0, lost_kwh, -_TRACE * stores.capacity_kwh)
+    return np.where(power_kw < -_trace_kw(stores), spare_kwh > 0, spare_kwh > needed_kwh[:, None])
+
+
+def _part_of(plan: SitePlan, sites: Sites, site: int) -> SitePlan:
+    stores, heat = (slice(*np.searchsorted(devices.site, [site, site + 1])) for devices in (sites.stores, sites.heat))
+    return SitePlan(plan.meter_kw[site : site + 1], plan.store_kw[stores], plan.heat_kw[heat])
+
+
+def _best_power_kw(alone: Sites, relaxed: SitePlan, own: int, prices: Floats) -> Floats:
+    """For one store of one site, with its other devices, and its peak, as they are in the relaxed plan."""
+    stores, clock = alone.stores, alone.clock
+    devices_kw = relaxed.store_kw.sum(axis=0) + relaxed.heat_kw.sum(axis=0)
+    meter_kw, import_limit_kw = relaxed.meter_kw[0], alone.import_limit_kw[0]
     if alone.peak_fee_per_kw[0] > 0:
         import_limit_kw = np.minimum(import_limit_kw, max(meter_kw.max(), alone.peak_so_far_kw[0]))
     import_price, export_price = prices + alone.import_fee_per_kwh[0], prices - alone.export_fee_per_kwh[0]
     meter = Meter(
-        rest_kw=alone.load_kw[0] + devices_kw - relaxed.store_kw[row],
+        rest_kw=alone.load_kw[0] + devices_kw - relaxed.store_kw[own],
         solar_kw=np.array(alone.solar_kw[0]),
         import_price=import_price,
         export_price=export_price,

@@ -16,9 +16,9 @@ _ROOM = 1e-6
 # Bounds that only say what can be reached stand this far back, so that they never bind.
 _MARGIN = 0.01
 # Prices stay below this many times their level, and each aim outweighs the next by at least this much.
-_HIGHEST_PRICE, _OUTWEIGHS = 10.0, 10.0
+_HIGHEST_PRICE, _OUTWEIGHS = 10.0, 3.0
 # In price levels. Nearly every subregion then has the same, and their targets count one for one at a grid's end.
-_LEAST_MISS = 1e4
+_LEAST_MISS = 3e4
 
 
 @dataclass(frozen=True)
@@ -94,16 +94,15 @@ def _stores(
 
 
 def _energy_range(sites: Sites, keep: Floats, most_in_kwh: Floats, most_out_kwh: Floats) -> tuple[Floats, Floats]:
-    """The least and the most that each store can hold. One that starts below its minimum may stay there."""
+    """The least and the most that each store can hold. Its losses, or a low start, may leave it below its minimum."""
     stores = sites.stores
     lowest, highest = np.empty(keep.shape), np.empty(keep.shape)
-    low = high = idle = stores.initial_kwh
-    starts_below = stores.initial_kwh < stores.min_kwh
+    low = high = stores.initial_kwh
+    floor = np.minimum(stores.initial_kwh, stores.min_kwh)
     for period in range(keep.shape[1]):
         kept = keep[:, period]
-        idle = kept * idle
+        floor = kept * floor
         highest[:, period] = high = np.minimum(kept * high + most_in_kwh[:, period], stores.capacity_kwh)
-        floor = np.where(starts_below | (stores.discharge_kw == 0), idle, np.minimum(stores.min_kwh, high))
         lowest[:, period] = low = np.maximum(kept * low - most_out_kwh[:, period], floor)
     return lowest, highest
 

@@ -54,18 +54,16 @@ class SiteSolver:
             self._penalties = {price_level: Penalties.at(price_level, self.sites)}
         return self._penalties[price_level]
 
-    def respond(self, prices: Floats, smoothing: Smoothing, with_sensitivity: bool = True) -> Response:
+    def respond(self, prices: Floats, smoothing: Smoothing, with_slopes: bool = True) -> Response:
         """A firm smoothing needs `keep_to` first."""
         penalties = self.penalties(smoothing.price_level)
         SITES_KERNEL.compiled()
         total = None
-        for part in in_parallel(
-            lambda batch: batch.respond(prices, smoothing, penalties, with_sensitivity), self._batches
-        ):
+        for part in in_parallel(lambda batch: batch.respond(prices, smoothing, penalties, with_slopes), self._batches):
             total = part if total is None else add_up([total, part])
         assert total is not None
         self.steps = sum(batch.steps for batch in self._batches)
-        if not with_sensitivity:
+        if not with_slopes:
             return total
         sensitivity = total.sensitivity + total.sensitivity.T
         np.fill_diagonal(sensitivity, np.maximum(total.diagonal, 0.0))
@@ -103,9 +101,9 @@ class _Batch:
         self._prices, self._width = np.zeros(sites.clock.periods), 0.0
         self._flows = self._least_demand_kw = np.empty(0)
 
-    def respond(self, prices: Floats, smoothing: Smoothing, penalties: Penalties, with_sensitivity: bool) -> Response:
+    def respond(self, prices: Floats, smoothing: Smoothing, penalties: Penalties, with_slopes: bool) -> Response:
         layout, periods = self._lay_out(smoothing, penalties), len(prices)
-        sensitivity = np.zeros((periods, periods) if with_sensitivity else (0, 0))
+        sensitivity = np.zeros((periods, periods) if with_slopes else (0, 0))
         totals = Totals(
             self._flows, self._least_demand_kw.copy(), np.zeros(periods), sensitivity, np.zeros(2, np.int64)
         )
@@ -115,7 +113,7 @@ class _Batch:
         if unsettled or not np.isfinite(totals.demand.sum() + totals.drift.sum() + sensitivity.sum()):
             self._made_for = None
             raise InputError("some sites found no plan at these prices; check the sizes of their fees and devices")
-        return Response(totals.demand, sensitivity if with_sensitivity else np.zeros(periods), totals.drift)
+        return Response(totals.demand, sensitivity if with_slopes else np.zeros(periods), totals.drift)
 
     def plan(self) -> SitePlan:
         assert self._layout is not None

@@ -1,4 +1,4 @@
-"""`newton` where some subregions are all or nothing in the price: the signal also carries a smoothing."""
+"""`newton` and `secant` where some subregions are all or nothing in the price: the signal also carries a smoothing."""
 
 import numpy as np
 
@@ -17,22 +17,24 @@ async def coordinate(rounds: Rounds, market: PriceCurves, expected_kw: Floats) -
     def supply() -> Supply:
         return Supply.of_curves(market.curves, expected_kw, scarcity_price(market.curves))
 
-    search = Narrowing(supply(), first_prices, spec.tolerance_kw)
+    totals_only = rounds.method == "secant"
+    narrowing = Narrowing(supply(), first_prices, rounds.tolerance_kw, totals_only)
+    path, slope = narrowing.path, np.zeros_like(first_prices) if totals_only else None
     for _ in range(spec.max_rounds):
-        silent, rounds.smoothing = len(rounds.held), search.smoothing
-        demand = add_up(await rounds.exchange(search.prices, None))
+        silent, rounds.smoothing = len(rounds.held), narrowing.smoothing
+        demand = add_up(await rounds.exchange(path.prices, slope))
         if len(rounds.held) > silent:
-            search.forget()
+            path.forget()
         # Beyond what has been fetched, a curve is only a guess.
         if await market.cover(demand.demand_kw):
-            search.supply = supply()
-        done = search.observe(demand)
-        await rounds.note(search.imbalance_kw)
-        if done and search.beyond_kw.any():
-            raise beyond_the_grid(rounds.inputs.clock, search.beyond_kw)
+            path.supply = supply()
+        done = narrowing.observe(demand)
+        await rounds.note(path.imbalance_kw)
+        if done and path.beyond_kw.any():
+            raise beyond_the_grid(rounds.inputs.clock, path.beyond_kw)
         if done:
-            return Agreement(search.billed_prices(), search.imbalance_kw)
-        while await market.cover(search.aim_kw):
-            search.supply = supply()
-            search.step()
-    raise too_slow(spec.max_rounds, search.imbalance_kw, "Raise max_rounds or tolerance_kw.")
+            return Agreement(narrowing.billed_prices(), path.imbalance_kw)
+        while await market.cover(path.aim_kw):
+            path.supply = supply()
+            path.step()
+    raise too_slow(spec.max_rounds, path.imbalance_kw, "Raise max_rounds or tolerance_kw.")
