@@ -38,6 +38,7 @@ class StoredSubregion(Model):
     history: HistoryUse | None = None
     capacity_kw: Vector | None = None
     error_std_kw: Vector | None = None
+    quantiles_kw: Matrix | None = None
 
     @classmethod
     def of(cls, subregion: SubregionInputs) -> Self:
@@ -67,11 +68,18 @@ class StoredSubregion(Model):
             history=subregion.history,
             capacity_kw=capacity_kw,
             error_std_kw=subregion.error_std_kw,
+            quantiles_kw=subregion.quantiles_kw,
         )
 
     def as_inputs(self) -> SubregionInputs:
         return SubregionInputs(
-            self.name, self._forecast(), self.fixed_demand_kw, self.actual_kw, self.drawn, self.error_std_kw
+            self.name,
+            self._forecast(),
+            self.fixed_demand_kw,
+            self.actual_kw,
+            self.drawn,
+            self.error_std_kw,
+            self.quantiles_kw,
         )
 
     def _forecast(self) -> Forecast:
@@ -120,5 +128,6 @@ INPUT_ABSENCES: Absences = {
         "history": None,
         "capacity_kw": None,
         "error_std_kw": None,
+        "quantiles_kw": None,
     }
 }

@@ -141,7 +141,7 @@ class Coordinator:
                 demand_kw=(net_kw + sale.expected_kw).tolist(),
                 expected_renewables_kw=sale.expected_kw.tolist(),
                 net_demand_kw=net_kw.tolist(),
-                history=subregion.history,
+                **subregion.result_fields,
             )
             for subregion, sale, net_kw in zip(given, sales.values(), rounds.net_demands_kw, strict=True)
         }

@@ -59,7 +59,7 @@ def _read_subregion(
 ) -> SubregionInputs:
     fixed = subregion.fixed_demand_kw
     fixed_demand_kw = None if fixed is None else per_period(fixed, clock, "fixed_demand_kw")
-    reader = RenewablesReader(subregion.renewables, spec, clock)
+    reader = RenewablesReader(subregion.name, subregion.renewables, spec, clock)
     moment = (np.inf, 0.0) if planned_at_s is None else (planned_at_s, clock.edges_s()[0] - planned_at_s)
     forecast, spread = reader.forecast(partial(history_of, subregion, *moment), planned_at_s)
     actual_kw, is_drawn = reader.actual_kw, False
@@ -69,7 +69,8 @@ def _read_subregion(
     # These two schemes set the forecast aside, and its error with it.
     error_std_kw = None if spec.scheme in ("complete", "none") else reader.error_std_kw(forecast)
     forecast = _under_scheme(forecast, spec.scheme, actual_kw)
-    return SubregionInputs(subregion.name, forecast, fixed_demand_kw, actual_kw, is_drawn, error_std_kw)
+    quantiles_kw = reader.reported_quantiles_kw(forecast)
+    return SubregionInputs(subregion.name, forecast, fixed_demand_kw, actual_kw, is_drawn, error_std_kw, quantiles_kw)
 
 
 def _under_scheme(forecast: Forecast, scheme: str, actual_kw: Floats | None) -> Forecast:

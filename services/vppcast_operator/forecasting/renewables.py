@@ -9,13 +9,13 @@ import numpy as np
 from vppcast_core.equilibrium.formulas import best_linear_estimate
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CELLS
-from vppcast_core.messages.run_result import HistoryUse
 from vppcast_core.messages.run_spec import History, Renewables, RunSpec, predictions_form
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.series import Series, TimeSeries, per_period
-from vppcast_operator.forecasting.linear import estimate_output
+from vppcast_operator.forecasting.choice import Predictor
 from vppcast_operator.forecasting.run_inputs import (
+    REPORTED_LEVELS,
     Forecast,
     OneForEach,
     Predictions,
@@ -37,8 +37,8 @@ class Spread:
 class RenewablesReader:
     """Puts one subregion's `renewables` on the clock, and refuses keys that are missing or contradict each other."""
 
-    def __init__(self, given: Renewables, spec: RunSpec, clock: Clock) -> None:
-        self._given, self._spec, self._clock = given, spec, clock
+    def __init__(self, name: str, given: Renewables, spec: RunSpec, clock: Clock) -> None:
+        self._name, self._given, self._spec, self._clock = name, given, spec, clock
         self._mean_kw = self._series(given.mean_kw, "mean_kw")
         self._variance_kw2 = self._series(given.variance_kw2, "variance_kw2", 0)
         self._precision = None if isinstance(given.precision, str) else self._series(given.precision, "precision", 0, 1)
@@ -63,7 +63,7 @@ class RenewablesReader:
         drawable = self._spec.simulate and given.mean_kw is not None
         if given.predictions_kw is not None or drawable or self._needs_no_prediction():
             return self._for_sale()
-        if (observed := history()).actual is not None:
+        if (observed := history()).actual is not None or given.panels or given.turbines:
             return self._from_history(observed, planned_at_s)
         raise InputError(
             "renewables has nothing to plan on; give predictions_kw, forecast_kw or history, "
@@ -76,6 +76,14 @@ class RenewablesReader:
         if not isinstance(forecast, SharedForecast) or forecast.errors is None:
             raise InputError("renewables.error_std_kw is fitted, but the plan uses no history; give one, or a series")
         return forecast.errors.std_kw
+
+    def reported_quantiles_kw(self, forecast: Forecast) -> Floats | None:
+        """For `REPORTED_LEVELS`. A released client refuses them, so a run that asks for nothing new has none."""
+        if not isinstance(forecast, SharedForecast) or forecast.quantiles_kw is None or forecast.history is None:
+            return None
+        if forecast.history.model is None and self._given.error_std_kw is None and self._given.capacity_kw is None:
+            return None
+        return forecast.quantiles_kw.T[[round(100 * level) - 1 for level in REPORTED_LEVELS]]
 
     def _series(self, series: Series | None, key: str, low: float = -np.inf, high: float = np.inf) -> Floats | None:
         return None if series is None else per_period(series, self._clock, f"renewables.{key}", low, high)
@@ -101,8 +109,6 @@ class RenewablesReader:
     def _from_history(self, history: History, planned_at_s: float | None) -> tuple[SharedForecast, Spread]:
         if planned_at_s is None:
             raise InputError("renewables.history needs a dated horizon; set day or start")
-        if history.actual is None:
-            raise InputError("renewables.history has no real output; give history.actual, or send observations")
         if self._precision is not None:
             raise InputError("renewables.precision is measured from the history; leave it out")
         outside = history.forecast
@@ -111,16 +117,13 @@ class RenewablesReader:
                 raise InputError("renewables.forecast_kw needs past forecasts to be judged by; give history.forecast")
             edges_s = np.round(self._clock.edges_s())
             outside = outside.overlaid(TimeSeries(start_s=edges_s[:-1], end_s=edges_s[1:], values=latest_kw))
-        estimate = estimate_output(history.actual, outside, self._clock, planned_at_s)
-        most_kw = _highest_kw(history.actual, planned_at_s) if self._capacity_kw is None else self._capacity_kw
+        history, unattended = history.model_copy(update={"forecast": outside}), self._spec.schedule is not None
+        found = Predictor(self._name, self._given, history, self._clock, planned_at_s, unattended).predict()
+        mean_kw = found.mean_kw if self._mean_kw is None else self._mean_kw
         forecast = SharedForecast(
-            expected_kw=np.minimum(estimate.expected_kw, most_kw),
-            precision=estimate.precision,
-            mean_kw=self.within_rating(estimate.mean_kw) if self._mean_kw is None else self._mean_kw,
-            history=HistoryUse(rows_used=estimate.rows_used, gaps_skipped=estimate.gaps_skipped),
-            errors=estimate.errors,
+            found.expected_kw, found.precision, mean_kw, found.use, found.errors, found.quantiles_kw
         )
-        return forecast, Spread(forecast.expected_kw, estimate.variance_kw2 * (1 - estimate.precision))
+        return forecast, Spread(found.expected_kw, found.errors.std_kw**2)
 
     def _for_sale(self) -> tuple[PredictionsForSale, Spread | None]:
         mean_kw, precision = required(self._mean_kw, "mean_kw", "own predictions"), self._precision
@@ -145,11 +148,6 @@ class RenewablesReader:
             raise InputError(f"renewables.predictions_kw has more than {MAX_CELLS:,} values; split the subregion")
         rows = [self._series(row, f"predictions_kw (item {number + 1})") for number, row in enumerate(each)]
         return OneForEach(np.array(rows).reshape(-1, self._clock.periods))
-
-
-def _highest_kw(actual: TimeSeries, planned_at_s: float) -> float:
-    """The highest output that had been measured at planning."""
-    return float(np.nanmax(actual.values[actual.end_s <= planned_at_s]))
 
 
 def required(values: Floats | None, key: str, purpose: str) -> Floats:

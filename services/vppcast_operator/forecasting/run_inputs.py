@@ -4,6 +4,7 @@ It is stored with the run, so a restart, or observations that arrive meanwhile, 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
 from vppcast_operator.forecasting.uncertainty import FittedErrors, total_std_kw
+
+REPORTED_LEVELS = (0.1, 0.5, 0.9)
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class SharedForecast:
     history: HistoryUse | None = None
     errors: FittedErrors | None = None
     """What `fitted` stands for. Only reading the inputs needs it, so it is not stored."""
+    quantiles_kw: Floats | None = None
+    """Periods × the levels from 0.01 to 0.99. They are not stored either."""
 
 
 @dataclass(frozen=True)
@@ -77,10 +82,20 @@ class SubregionInputs:
     actual_kw: Floats | None
     actual_is_drawn: bool
     error_std_kw: Floats | None = None
+    quantiles_kw: Floats | None = None
+    """A row for each of `REPORTED_LEVELS`."""
 
     @property
     def history(self) -> HistoryUse | None:
         return self.forecast.history if isinstance(self.forecast, SharedForecast) else None
+
+    @property
+    def result_fields(self) -> dict[str, Any]:
+        """What the subregion's result takes from its inputs. A field that the run does not use stays unset."""
+        if self.quantiles_kw is None:
+            return {"history": self.history}
+        by_level = dict(zip(map(str, REPORTED_LEVELS), self.quantiles_kw.tolist(), strict=True))
+        return {"history": self.history, "quantiles_kw": by_level}
 
     @property
     def buys_predictions(self) -> bool:

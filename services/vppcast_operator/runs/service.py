@@ -39,7 +39,7 @@ class Operator:
     """
 
     def __init__(self, store: Store, links: Links, configured: RunSpec, time: WallTime = REAL_TIME) -> None:
-        self.run_store, self.histories = RunStore(store, time), HistoryStore(store)
+        self.run_store, self.histories = RunStore(store, time), HistoryStore(store, time.now_s)
         self.links, self.configured, self.time = links, configured, time
         self.active: dict[str, ActiveRun] = {}
         self.endings: Counter[str] = Counter()

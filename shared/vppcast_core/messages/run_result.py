@@ -18,6 +18,10 @@ class HistoryUse(Model):
 
     rows_used: int
     gaps_skipped: int
+    model: Literal["weather", "physical", "linear"] | None = Field(
+        None, description="Which one served, if the subregion has weather, panels or turbines."
+    )
+    note: str | None = Field(None, description="What the model left out, or why a better one could not serve.")
 
 
 class SubregionResult(Model):
@@ -28,6 +32,7 @@ class SubregionResult(Model):
     expected_renewables_kw: list[float]
     net_demand_kw: list[float]
     history: HistoryUse | None = None
+    quantiles_kw: dict[str, list[float]] | None = Field(None, description="Of output, at 0.1, 0.5 and 0.9.")
     curtailed_kw: list[float] | None = Field(None, description="At its own export limit; net demand is after it.")
     limits_passed: int | None = None
     targets_missed: int | None = None

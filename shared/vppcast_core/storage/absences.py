@@ -8,7 +8,15 @@ from vppcast_core.messages import protocol
 from vppcast_core.messages.consumers import Consumer, ConsumerTable, SubregionConsumers
 from vppcast_core.messages.market_spec import Case, MarketSpec
 from vppcast_core.messages.plant import Panels, Turbines
-from vppcast_core.messages.run_result import Exchange, Round, RunResult, RunSummary, Settlement, SubregionResult
+from vppcast_core.messages.run_result import (
+    Exchange,
+    HistoryUse,
+    Round,
+    RunResult,
+    RunSummary,
+    Settlement,
+    SubregionResult,
+)
 from vppcast_core.messages.run_spec import History, Renewables, RunSpec, SubregionSpec
 from vppcast_core.messages.schedule import Schedule
 from vppcast_core.storage.record_body import Absences
@@ -96,7 +104,14 @@ ABSENCES: Absences = {
         "error_correlation": 0.0,
         "currency": None,
     },
-    SubregionResult: {"history": None, "curtailed_kw": None, "limits_passed": None, "targets_missed": None},
+    HistoryUse: {"model": None, "note": None},
+    SubregionResult: {
+        "history": None,
+        "quantiles_kw": None,
+        "curtailed_kw": None,
+        "limits_passed": None,
+        "targets_missed": None,
+    },
     Settlement: {"curtailed_at_limits_kw": None},
     RunSummary: {"reason": None, "rounds": 0, "finished_at": None},
     RunResult: {

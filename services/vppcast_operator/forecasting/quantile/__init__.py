@@ -1,0 +1,1 @@
+"""Forecasts the quantiles of a subregion's renewable output from weather."""
