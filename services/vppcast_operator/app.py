@@ -55,5 +55,5 @@ def create_operator(settings: Settings, peers: Peers, configured: RunSpec, time:
     app.state.metrics.registry.register(PlanMetrics(operator, scheduler))
     add_routes(app, operator)
     add_plan_routes(app, operator, scheduler)
-    add_dashboard(app, operator, sign_ins)
+    add_dashboard(app, operator, scheduler, sign_ins)
     return app

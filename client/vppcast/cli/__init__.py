@@ -8,12 +8,13 @@ from typing import Annotated
 
 import typer
 
-from vppcast.cli import backtest, clear, deploy, examples, run, serve, study, token
+from vppcast.cli import backtest, clear, deploy, examples, live, run, serve, study, token
 from vppcast_core.errors import InputError, VppcastError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
     run.run,
+    live.live,
     backtest.backtest,
     study.study,
     examples.examples,

@@ -32,6 +32,7 @@ def serve(
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"], _option("LOG_LEVEL", "Logs are JSON lines.")
     ] = "info",
+    stop_with_input: Annotated[bool, typer.Option("--stop-with-input", hidden=True)] = False,
 ) -> None:
     """Run one party until it is stopped."""
     from vppcast.readers.notes import collect_notes
@@ -41,6 +42,8 @@ def serve(
     from vppcast_core.logs import log, log_as
     from vppcast_core.values.safe_names import slug
 
+    if stop_with_input:
+        server.stop_with_input()
     if tls_key and not tls_cert:
         raise InputError("--tls-key goes with --tls-cert")
 

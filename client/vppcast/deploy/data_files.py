@@ -24,6 +24,7 @@ from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import KEYS, NO_LIMIT, STAMP_KEYS, Key
 from vppcast_core.messages.consumers import ConsumerTable
 from vppcast_core.values.base import Floats, Ints
+from vppcast_core.values.daily_stays import is_daily
 from vppcast_core.values.series import TimeSeries
 
 _UNITS: dict[Quantity, str] = {
@@ -58,8 +59,8 @@ def series_file(series: TimeSeries, quantity: Quantity) -> DataFile:
 
 
 def fleet_file(table: ConsumerTable) -> DataFile | None:
-    """None for a fleet that no file holds exactly: one with series, or with ids that the reader would tidy."""
-    if table.profiles:
+    """None for a fleet that no file holds exactly: one with series, daily stays, or ids that the reader would tidy."""
+    if table.profiles or is_daily(table.column("arrival")).any():
         return None
     columns: dict[str, Any] = {"id": table.ids, "count": table.count}
     for key in KEYS:

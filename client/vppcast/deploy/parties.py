@@ -1,5 +1,6 @@
 """Splits a scenario into parties, and says where each finds its files and tokens in its container."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Literal
@@ -56,11 +57,26 @@ class Split:
         return {link_name(peer): _OPERATORS_LINK_DIR.format(place) for place, peer in enumerate(self.peers)}
 
 
+# How the operator reaches a peer, given its place among them.
+Address = Callable[[int, Party], dict[str, str]]
+
+
 def link_name(peer: Party) -> str:
     return f"link-{peer.service}"
 
 
-def split(scenario: Scenario) -> Split:
+def service_of(subregion: str) -> str:
+    return f"aggregator-{slug(subregion)}"
+
+
+def _in_container(place: int, peer: Party) -> dict[str, str]:
+    tokens = _OPERATORS_LINK_DIR.format(place)
+    observations = {"observations_token_file": f"{tokens}/{OBSERVATIONS_TOKEN}"} if peer.role != "dso" else {}
+    return {"url": f"http://{peer.service}:{PORT}", "token_file": f"{tokens}/{LINK_TOKEN}", **observations}
+
+
+def split(scenario: Scenario, address: Address = _in_container) -> Split:
+    scenario.check_schedule()
     spec = scenario.spec
     if spec.scheme != "decentralized":
         raise InputError(f"scheme {spec.scheme} needs everyone's data, so it cannot be deployed; leave it out")
@@ -75,7 +91,7 @@ def split(scenario: Scenario) -> Split:
     folder = Folder()
     config = {"timezone": spec.timezone, "market": folder.spell(scenario.market)}
     dso = Party("dso", "dso", folder.with_config("The DSO's part: the market.", config))
-    return Split(_operator(scenario, dso, aggregators), [dso, *aggregators.values()])
+    return Split(_operator(scenario, dso, aggregators, address), [dso, *aggregators.values()])
 
 
 def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezone: str) -> Party:
@@ -95,15 +111,10 @@ def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezo
         **folder.sites(consumers, timezone),
     }
     files = folder.with_config("One aggregator's part: its own consumers and fixed demand.", config)
-    return Party("aggregator", f"aggregator-{slug(name)}", files)
+    return Party("aggregator", service_of(name), files)
 
 
-def _operator(scenario: Scenario, dso: Party, aggregators: dict[str, Party]) -> Party:
-    def address(place: int, peer: Party) -> dict[str, str]:
-        tokens = _OPERATORS_LINK_DIR.format(place)
-        observations = {"observations_token_file": f"{tokens}/{OBSERVATIONS_TOKEN}"} if peer is not dso else {}
-        return {"url": f"http://{peer.service}:{PORT}", "token_file": f"{tokens}/{LINK_TOKEN}", **observations}
-
+def _operator(scenario: Scenario, dso: Party, aggregators: dict[str, Party], address: Address) -> Party:
     folder = Folder()
     peers = {
         "dso": address(0, dso),

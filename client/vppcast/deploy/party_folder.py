@@ -1,10 +1,9 @@
 """One party's folder: its values as a configuration file spells them, and the data files that those name."""
 
 from collections.abc import Mapping
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import BaseModel
@@ -19,6 +18,7 @@ from vppcast_core.messages.market_spec import Case
 from vppcast_core.messages.run_spec import SubregionSpec
 from vppcast_core.messages.site_keys import DEVICE_KEYS, LIMIT_KEYS, SITE_KEYS
 from vppcast_core.messages.sites import SiteSeries
+from vppcast_core.values.daily_stays import spell_stay_time
 from vppcast_core.values.safe_names import slug
 from vppcast_core.values.series import LimitSeries, TimeSeries
 
@@ -63,7 +63,7 @@ class Folder:
             for row in np.flatnonzero(~np.isnan(values)):
                 value = float(values[row])
                 if key in STAMP_KEYS:
-                    entries[row][key] = datetime.fromtimestamp(value, ZoneInfo(timezone)).isoformat()
+                    entries[row][key] = spell_stay_time(value, timezone)
                 else:
                     entries[row][key] = value if np.isfinite(value) else None
         for profile in table.profiles:

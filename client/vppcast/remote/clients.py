@@ -12,6 +12,8 @@ from vppcast.results.frames import bill_frames, joined, schedule_frames
 from vppcast.results.result import Result
 from vppcast.scenario.plain import plain
 from vppcast.scenario.site_sections import with_tables_read
+from vppcast_core.errors import NotFoundError
+from vppcast_core.messages.plan_status import ScheduleStatus
 from vppcast_core.messages.run_result import Round, RoundPage, RunPage, RunSummary
 
 if TYPE_CHECKING:
@@ -50,6 +52,19 @@ class OperatorClient(_Client):
 
     def result(self, run: str, *, wait: bool = False) -> Result:
         return self._connection.get(Result, run, wait=wait)
+
+    def plan(self) -> Result | None:
+        """The newest committed run that was scheduled or dispatched. None if there is none, or it has run out."""
+        try:
+            return Result.model_validate(self._connection.request("GET", "/v1/plan"))
+        except NotFoundError:
+            # Any other server that lacks the route would pass for an operator with no plan.
+            self.schedule()
+            return None
+
+    def schedule(self) -> ScheduleStatus:
+        """The run in force, the next tick, and how the last one went."""
+        return ScheduleStatus.model_validate(self._connection.request("GET", "/v1/schedule"))
 
     def rounds(self, run: str) -> Iterator[Round]:
         """Each round as it comes, until the run ends."""

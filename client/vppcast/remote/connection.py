@@ -36,7 +36,9 @@ _KEEP_ALIVE = [(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)] + [
 class Connection:
     """An owner's HTTP connection to one party, which turns its refusals into errors."""
 
-    def __init__(self, url: str, token: str, ca_file: str | PathLike[str] | None = None) -> None:
+    def __init__(
+        self, url: str, token: str, ca_file: str | PathLike[str] | None = None, timeout_s: float | None = None
+    ) -> None:
         if not (token := token.strip()).isascii() or not token.isprintable() or not token:
             raise InputError("the token must be one line of plain characters; 'vppcast token' prints it")
         self._url = url
@@ -51,7 +53,7 @@ class Connection:
                 trust_for(url, Path(ca_file) if ca_file else None), socket_options=_KEEP_ALIVE
             ),
             # A run has a deadline of its own, which ends any wait for it.
-            timeout=httpx.Timeout(None, connect=10),
+            timeout=httpx.Timeout(timeout_s, connect=10),
             trust_env=False,
         )
 

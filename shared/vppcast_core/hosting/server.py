@@ -1,9 +1,11 @@
 """Runs one party's app under uvicorn, until it is told to stop."""
 
 import gc
+import os
 import signal
 import socket
 import ssl
+import threading
 from pathlib import Path
 
 import uvicorn
@@ -25,6 +27,17 @@ class _Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         announce_stop(self._app)
         await super().shutdown(sockets)
+
+
+def stop_with_input() -> None:
+    """Stops this process when its standard input closes, as it does however its parent ends."""
+
+    def watch() -> None:
+        while os.read(0, 1024):
+            pass
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def listen(host: str, port: int) -> socket.socket:

@@ -48,6 +48,8 @@ ROUTES = {
         "POST /v1/runs/{run}/settlement": OWNER,
         "POST /v1/subregions/{name:path}/observations": {"owner", "observations of north"},
         "GET /v1/parties": OWNER,
+        "GET /v1/plan": OWNER,
+        "GET /v1/schedule": OWNER,
         "POST /v1/sign-in-links": OWNER,
         "GET /sign-in": ANYONE,
         "POST /sign-in": ANYONE,

@@ -5,6 +5,7 @@ name: community
 start: 2026-04-14 08:00
 periods: 96
 period_minutes: 15
+schedule: {every_minutes: 15, horizon_hours: 24}  # For vppcast live, in place of start and periods.
 timezone: Europe/Amsterdam
 currency: EUR
 market:

@@ -5,10 +5,12 @@ import numpy as np
 from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_aggregator.consumers.flexible.kernel import HIGH
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
+from vppcast_aggregator.consumers.flexible.stays import first_rows
 from vppcast_aggregator.consumers.flexible.validation import lacks_utility
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
+from vppcast_core.values.daily_stays import is_daily
 from vppcast_core.values.series import per_period
 
 _ALL = slice(None)
@@ -21,6 +23,8 @@ class ConsumerCourse:
         self._name, self._given, self._table = name, given, given.as_table()
         self._arrival_s, self._departure_s = self._table.column("arrival"), self._table.column("departure")
         self._is_dated = ~np.isnan(self._arrival_s + self._departure_s + self._table.column("energy_kwh"))
+        # A daily stay is shared among horizons by time, and needs no account.
+        self._is_dated &= ~is_daily(self._arrival_s)
         self._only_needs = lacks_utility(self._table)
         self._due_kwh: Floats | None = None
 
@@ -43,16 +47,21 @@ class ConsumerCourse:
     def unmanaged_kw(self, clock: Clock, flat_price: float) -> Floats:
         """Each row's demand. It keeps to its baseline, charges at once, or else answers a price that never changes."""
         loads, schedules = self._loads(clock), np.zeros((len(self._table.ids), clock.periods))
-        offsets = np.nan_to_num(self._reference_prices(clock) - flat_price)[~self._only_needs]
-        elastic = loads.only(~self._only_needs).with_offsets(offsets)
-        schedules[~self._only_needs] = elastic.schedules(np.full(clock.periods, flat_price), _ALL)
-        schedules[self._only_needs] = _at_once(loads.only(self._only_needs), self._inside(clock)[self._only_needs])
+        row_of = np.cumsum(first_rows(loads.ids)) - 1
+        only_needs = self._only_needs[row_of]
+        elastic_rows, needy_rows = row_of[~only_needs], row_of[only_needs]
+        offsets = np.nan_to_num(self._reference_prices(clock) - flat_price)[elastic_rows]
+        elastic = loads.only(~only_needs).with_offsets(offsets)
+        np.add.at(schedules, elastic_rows, elastic.schedules(np.full(clock.periods, flat_price), _ALL))
+        np.add.at(schedules, needy_rows, _at_once(loads.only(only_needs), self._inside(clock)[needy_rows]))
         return schedules
 
     def follow(self, clock: Clock, schedules: Floats, periods: int) -> Floats:
         """Follows the first periods, and gives their utility. One that only smooths charging is worth nothing."""
-        stated_kw = np.where(self._only_needs[:, None], 0.0, schedules)
-        utility = self._loads(clock).utility(stated_kw, _ALL)[:periods] * clock.hours
+        loads = self._loads(clock)
+        row_of = np.cumsum(first_rows(loads.ids)) - 1
+        stated_kw = np.where(self._only_needs[row_of, None] | (loads.shares(_ALL) == 0), 0.0, schedules[row_of])
+        utility = loads.utility(stated_kw, _ALL)[:periods] * clock.hours
         if self._due_kwh is not None:
             delivered_kwh = schedules[:, :periods].sum(axis=1) * clock.hours
             self._due_kwh = self._due_kwh - np.where(self._is_dated, delivered_kwh, 0.0)

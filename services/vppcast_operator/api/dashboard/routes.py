@@ -17,9 +17,11 @@ from vppcast_core.reports.run.view import report
 from vppcast_core.storage.store import digest
 from vppcast_core.values.base import Model
 from vppcast_operator.api.dashboard.forms import asked_run, read_form, run_fields
+from vppcast_operator.api.dashboard.plan_view import read_in_force
 from vppcast_operator.api.dashboard.queries import read_boundary, read_run
 from vppcast_operator.api.dashboard.responses import PageRoute, page, see
 from vppcast_operator.api.dashboard.sign_in import CODE_S, SignIns, require_own_page
+from vppcast_operator.runs.scheduler import Scheduler
 from vppcast_operator.runs.service import Operator
 
 RunQuery = Annotated[str | None, Query(pattern=RUN_ID_PATTERN, description="The run to show after signing in.")]
@@ -33,9 +35,9 @@ class SignInLink(Model):
     expires_in_s: int
 
 
-def add_dashboard(app: FastAPI, operator: Operator, sign_ins: SignIns) -> None:
+def add_dashboard(app: FastAPI, operator: Operator, scheduler: Scheduler, sign_ins: SignIns) -> None:
     _add_signing_in(app, sign_ins)
-    _add_runs(app, operator)
+    _add_runs(app, operator, scheduler)
 
 
 def _route(app: FastAPI, method: str, path: str, role: str = "dashboard") -> Callable[[Callable[..., Any]], None]:
@@ -72,15 +74,19 @@ def _add_signing_in(app: FastAPI, sign_ins: SignIns) -> None:
         return response
 
 
-def _add_runs(app: FastAPI, operator: Operator) -> None:
+def _add_runs(app: FastAPI, operator: Operator, scheduler: Scheduler) -> None:
     async def home_page(before: int | None, form: Mapping[str, str], error: Exception | None = None) -> Response:
         runs, parties = await asyncio.gather(operator.runs(_RUNS_A_PAGE, before), operator.parties())
+        status = await asyncio.to_thread(scheduler.status)
         return await page(
             "home.html",
             200 if error is None else 429 if isinstance(error, BusyError) else 422,
             runs=runs,
             first_page=before is None,
             parties=parties,
+            status=status,
+            plan=await asyncio.to_thread(read_in_force, operator.run_store, status),
+            timezone=operator.configured.timezone,
             fields={**run_fields(operator.configured), **form},
             key=secrets.token_hex(8),
             problem=error and str(error),

@@ -1,0 +1,1 @@
+"""Keeps all of a scenario's parties running on this machine."""
