@@ -7,6 +7,7 @@ Both ways run the same source.
 import inspect
 import os
 import threading
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -25,7 +26,7 @@ _unregistered_steps: list[Callable[..., Any]] = []
 def step(function: Callable[P, T]) -> Callable[P, T]:
     """Marks a function that a kernel calls. It may neither allocate nor return an array.
 
-    Keep it in its kernel's file: numba notices no change to any other, and would go on with what it has cached.
+    Keep it in its kernel's folder, since a change to any other does not renew the compiled code.
     """
     _unregistered_steps.append(function)
     return function
@@ -67,8 +68,12 @@ def _compile(function: Callable[P, None], example: tuple[Any, ...]) -> Callable[
         # Without numba's runtime, a step does not count references to each array that it is handed.
         register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(_unregistered_steps.pop())
     signature = numba.void(*map(numba.typeof, example))
+    source = Path(inspect.getfile(function))
+    # numba names its cache after the function, and watches only that one file.
+    digest = zlib.crc32(b"".join(path.read_bytes() for path in sorted(source.parent.glob("*.py"))))
+    function.__qualname__ = f"{function.__name__}_{digest:08x}"
     try:
-        with _one_process_at_a_time(Path(inspect.getfile(function))):
+        with _one_process_at_a_time(source):
             compiled = numba.njit(signature, nogil=True, error_model="numpy", cache=True)(function)
     except RuntimeError:  # No folder is writable, as in a read-only container.
         compiled = numba.njit(signature, nogil=True, error_model="numpy")(function)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vppcast_aggregator.consumers.sites.kernel import FLOW, PEAK, STATE, Programs
+from vppcast_aggregator.consumers.sites.kernel.arrays import FLOW, PEAK, STATE, Programs
 from vppcast_core.values.base import Floats, Ints
 
 _MOST_PIECES = 8

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from vppcast_aggregator.consumers.jit import Kernel, in_parallel
-from vppcast_aggregator.consumers.sites import kernel
 from vppcast_aggregator.consumers.sites.directions import Mask, choose_directions
 from vppcast_aggregator.consumers.sites.groups import Penalties, all_groups
-from vppcast_aggregator.consumers.sites.kernel import Programs, Totals
+from vppcast_aggregator.consumers.sites.kernel.arrays import Programs, Totals
+from vppcast_aggregator.consumers.sites.kernel.response import respond
 from vppcast_aggregator.consumers.sites.model import SitePlan, Sites
 from vppcast_aggregator.consumers.sites.program import Layout, lay_out
 from vppcast_core.equilibrium.response import Response, add_up
@@ -29,7 +29,7 @@ def _example_arguments() -> tuple[Programs, Floats, float, float, Totals]:
 
 
 # Even one site takes longer to interpret than numba does to load.
-SITES_KERNEL = Kernel(kernel.respond, _example_arguments, interpreted_work=0)
+SITES_KERNEL = Kernel(respond, _example_arguments, interpreted_work=0)
 
 
 class SiteSolver:
