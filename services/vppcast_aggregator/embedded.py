@@ -12,7 +12,7 @@ from vppcast_aggregator.runs.service import Aggregator
 from vppcast_aggregator.subregion.billing import SettledPrices, bill_page
 from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.predictions import PredictionTerms
-from vppcast_aggregator.subregion.replay.consumer_course import ConsumerCourse
+from vppcast_aggregator.subregion.replay.consumer_course import ConsumerCourse, ConsumerUsage
 from vppcast_aggregator.subregion.replay.site_course import SiteCourse, SiteUsage
 from vppcast_aggregator.subregion.schedules import schedule_page, total_utility
 
@@ -22,6 +22,7 @@ __all__ = [
     "SITES_KERNEL",
     "Aggregator",
     "ConsumerCourse",
+    "ConsumerUsage",
     "Fleet",
     "FlexibleLoads",
     "PredictionTerms",

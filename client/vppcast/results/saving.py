@@ -72,10 +72,17 @@ def _alone_kw(part: SubregionResult, report: RunReport | None) -> Floats:
         return np.array(part.net_demand_kw)
     demand_kw = part.demand_kw - report.sites.planned.demand_kw + report.sites.alone.demand_kw
     net_kw: Floats = demand_kw - part.expected_renewables_kw
-    if report.connection is None:
-        return net_kw
-    too_much_kw = np.fmax(-net_kw - report.connection.export_limit_kw, 0)
-    return net_kw + np.minimum(too_much_kw, np.maximum(part.expected_renewables_kw, 0))
+    return net_kw + curtailed_at_limit_kw(net_kw, np.array(part.expected_renewables_kw), report)
+
+
+def curtailed_at_limit_kw(net_kw: Floats, output_kw: Floats, report: RunReport) -> Floats:
+    """The output that the subregion's export limit would take, in the horizon's first periods."""
+    if (use := report.connection) is None:
+        return np.zeros(len(net_kw))
+    curtailed_kw: Floats = np.minimum(
+        np.fmax(-net_kw - use.export_limit_kw[: len(net_kw)], 0), np.maximum(output_kw, 0)
+    )
+    return curtailed_kw
 
 
 def saving_of(result: RunResult, reports: Mapping[str, RunReport], curves: Sequence[PriceCurve]) -> Saving | None:
@@ -120,8 +127,9 @@ def saving_of(result: RunResult, reports: Mapping[str, RunReport], curves: Seque
 
 
 def past_limits_kw(net_kw: Floats, report: RunReport) -> Floats:
-    """How far a net demand is past the subregion's own limits."""
+    """How far a net demand is past the subregion's own limits, in the horizon's first periods."""
     if (use := report.connection) is None:
         return np.zeros(len(net_kw))
-    over_kw: Floats = np.fmax(net_kw - use.import_limit_kw, 0) + np.fmax(-net_kw - use.export_limit_kw, 0)
+    import_kw, export_kw = use.import_limit_kw[: len(net_kw)], use.export_limit_kw[: len(net_kw)]
+    over_kw: Floats = np.fmax(net_kw - import_kw, 0) + np.fmax(-net_kw - export_kw, 0)
     return over_kw

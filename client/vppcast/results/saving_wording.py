@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from vppcast.results.saving import Costs, Saving
+from vppcast.results.saving import Saving
 from vppcast_core.messages.schedules import RunReport
 from vppcast_core.messages.site_results import DeviceKind
 from vppcast_core.reports.formats import amount, counted, money
@@ -51,16 +51,16 @@ def comparison(saving: Saving, currency: str | None) -> list[str]:
         peaks = f"from {amount(alone.peak_kw, 3)} to {amount(planned.peak_kw, 3)} kW"
         sentences.append(f"The highest draw from the grid {change} {peaks}.")
     for subject, costs in (("Left alone, the sites would", alone), ("The plan has to", planned)):
-        if failings := _failings(costs):
-            sentences.append(f"{subject} {listed(failings)}.")
+        if failed := failings(costs.over_limit_kwh, costs.short_kwh, costs.outside_band_degree_hours):
+            sentences.append(f"{subject} {listed(failed)}.")
     return sentences
 
 
-def _failings(costs: Costs) -> list[str]:
+def failings(over_limit_kwh: float, short_kwh: float, degree_hours: float) -> list[str]:
     amounts = {
-        "pass limits by {} kWh": costs.over_limit_kwh,
-        "leave cars or batteries {} kWh short": costs.short_kwh,
-        "spend {} degree-hours outside the temperatures asked for": costs.outside_band_degree_hours,
+        "pass limits by {} kWh": over_limit_kwh,
+        "leave cars or batteries {} kWh short": short_kwh,
+        "spend {} degree-hours outside the temperatures asked for": degree_hours,
     }
     return [text.format(amount(value, 3)) for text, value in amounts.items() if value > _WORTH_SAYING]
 

@@ -20,6 +20,7 @@ from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.merge import merged
 from vppcast_core.messages.policy import POLICY_KEYS, Policy
 from vppcast_core.messages.run_spec import RunSpec
+from vppcast_core.values.series import Series
 from vppcast_core.values.validation import validate
 from vppcast_core.values.wall_time import REAL_TIME
 
@@ -38,6 +39,7 @@ class Scenario:
     notes: tuple[str, ...] = ()
     policies: Mapping[str, Policy] = field(default_factory=dict)
     fleet_files: Mapping[str, FleetFile] = field(default_factory=dict)
+    actual_price: Series | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Self:
@@ -50,6 +52,7 @@ class Scenario:
         """`settings` are not applied, but tell which time will be planned."""
         reader = Reader(document, folder)
         market, entries = document.pop("market", None), document.get("subregions")
+        actual_price = reader.actual_price(document.pop("backtest")) if "backtest" in document else None
         if isinstance(entries, list):
             document["subregions"] = [_without(entry, (*AGGREGATOR_KEYS, *POLICY_KEYS)) for entry in entries]
         spec = reader.run({"name": "scenario", **document})
@@ -64,7 +67,14 @@ class Scenario:
             for subregion, entry in zip(spec.subregions, entries, strict=True)
         }
         policies = {name: read_policy(name, entry) for name, entry in zip(consumers, entries, strict=True)}
-        return cls(spec, reader.market(market), consumers, policies=policies, fleet_files=reader.fleet_files)
+        return cls(
+            spec,
+            reader.market(market),
+            consumers,
+            policies=policies,
+            actual_price=actual_price,
+            fleet_files=reader.fleet_files,
+        )
 
     def policy(self, subregion: str) -> Policy:
         return self.policies.get(subregion) or Policy()

@@ -35,7 +35,7 @@ from vppcast_core.values.weather import Weather
 QUANTITIES: dict[str, Any] = {
     **dict.fromkeys(("mean_kw", "predictions_kw", "forecast_kw", "actual_kw", "fixed_demand_kw"), "power"),
     **dict.fromkeys(("actual", "forecast", "net_demand", "capacity_kw", "error_std_kw"), "power"),
-    **dict.fromkeys(("intercept", "price"), "price"),
+    **dict.fromkeys(("intercept", "price", "actual_price"), "price"),
     **dict.fromkeys(("precision", "load_scale"), "ratio"),
     "slope": "slope",
     "variance_kw2": "variance",
@@ -63,6 +63,12 @@ class _AggregatorKeys(SiteKeys):
     charging: Charging = "smooth"
 
 
+class _BacktestKeys(Model):
+    """What only a backtest reads."""
+
+    actual_price: Series
+
+
 class _AnySubregion(SubregionSpec, _AggregatorKeys, Policy):
     """All the keys that a scenario's subregion may have, to match a misspelt key against."""
 
@@ -71,6 +77,7 @@ class _AnyScenario(RunSpec):
     """All the keys that a scenario may have, to match a misspelt key against."""
 
     market: MarketSpec
+    backtest: _BacktestKeys
     subregions: list[_AnySubregion] = Field([])  # type: ignore[assignment]
 
 
@@ -99,6 +106,9 @@ class Reader:
                 raise InputError("market: case must be the path of a MATPOWER .m file")
             section["case"] = Case(name=Path(name).name[-200:] or "the case", text=read_text(self._folder / name))
         return validate(MarketSpec, section, "market")
+
+    def actual_price(self, section: Any) -> Series:
+        return validate(_BacktestKeys, self._with_files(section, "backtest"), "backtest").actual_price
 
     def consumers(self, name: str, section: dict[str, Any], horizon: Horizon | None = None) -> SubregionConsumers:
         """`section` has only AGGREGATOR_KEYS."""

@@ -20,6 +20,7 @@ from vppcast_core.messages.schedules import (
     Shedding,
     Utility,
 )
+from vppcast_core.values.base import Floats
 
 
 class OwnerQueries:
@@ -68,6 +69,11 @@ class OwnerQueries:
         if (index := self._store.sites.index(run)) is None:
             return consumers
         return consumers.model_copy(update={"utility": consumers.utility - index.summary.planned.own_costs})
+
+    def stay_schedules(self, run: str) -> Floats:
+        """For study in one process. No route serves it. A consumer has a row for each of its stays."""
+        subregion, prices = self._subregions.committed(run)
+        return subregion.consumers.schedules(prices, slice(None))
 
     def shedding(self, run: str) -> Shedding:
         """For study in one process. No route serves it."""

@@ -9,6 +9,7 @@ import numpy as np
 from vppcast_aggregator.adapters.rounds_store import PlannedExport
 from vppcast_aggregator.adapters.run_store import Commitment, RunStore
 from vppcast_aggregator.consumers.errors import FleetError
+from vppcast_aggregator.consumers.flexible.stays import Progress
 from vppcast_aggregator.consumers.flexible.validation import check_description
 from vppcast_aggregator.consumers.sites.solver import SITES_KERNEL
 from vppcast_aggregator.consumers.sites.validation import check_sites
@@ -175,9 +176,9 @@ class Aggregator:
         self._store.consumers.put(consumers, from_file)
         return Stored(rows=len(table.ids), consumers=int(table.count.sum()))
 
-    def replay(self, course: SiteCourse) -> None:
-        """For a backtest: runs now start from this course's states, and hand it their plans. No route serves it."""
-        self._subregions.course = course
+    def replay(self, course: SiteCourse, progress: Progress) -> None:
+        """For a backtest: runs now start from these states, and hand the course their plans. No route serves it."""
+        self._subregions.course, self._subregions.replayed = course, progress
 
     def check_ready(self) -> None:
         self._store.consumers.current()

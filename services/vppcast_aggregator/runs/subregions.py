@@ -56,7 +56,9 @@ class Subregions:
     def __init__(self, name: str, store: RunStore) -> None:
         self._name, self._store = name, store
         self.deliveries = Deliveries(store, self.committed)
+        # Only a backtest sets these two.
         self.course: SiteCourse | None = None
+        self.replayed: Progress | None = None
         self._opened: LruCache[OpenRun] = LruCache(MAX_ACTIVE_RUNS + 1)
         self._informed: LruCache[Subregion] = LruCache(MAX_ACTIVE_RUNS + 1)
         self._sites: LruCache[OpenSites] = LruCache(MAX_ACTIVE_RUNS + 1)
@@ -134,9 +136,9 @@ class Subregions:
         return commitment
 
     def _progress(self, snapshot: Snapshot) -> Progress | None:
-        """A what-if starts afresh, and so does a horizon that is over."""
+        """A what-if starts afresh, and so does a horizon that is over. A backtest brings its own."""
         if snapshot.dispatched_s is None or snapshot.clock.edges_s()[-1] <= self._store.time.now_s():
-            return None
+            return self.replayed
         return self.deliveries.until(snapshot.clock.edges_s()[0])
 
     def forget(self) -> None:

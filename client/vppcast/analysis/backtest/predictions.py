@@ -1,7 +1,7 @@
 """The four things that a horizon can be planned on."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Final, Literal
 
 from vppcast_core.errors import InputError
 from vppcast_core.messages.run_spec import Renewables, RunSpec, SubregionSpec
@@ -10,6 +10,8 @@ from vppcast_core.values.series import per_period
 from vppcast_operator.embedded import SharedForecast, read_inputs
 
 Basis = Literal["vppcast", "outside", "none", "complete"]
+Case = Basis | Literal["unmanaged"]
+UNMANAGED: Final = "unmanaged"
 LABELS: dict[Basis, str] = {
     "vppcast": "vppcast's prediction",
     "outside": "Outside forecast",
@@ -57,9 +59,16 @@ def on_history_alone(spec: RunSpec) -> RunSpec:
                 "and, if you have one, forecast, as the example summer does. With no renewables, write forecast_kw: 0"
             )
         subregions.append(subregion.model_copy(update={"renewables": renewables}))
-    if not any(subregion.renewables.history for subregion in subregions):
-        raise InputError("no subregion has renewables.history, so there is nothing to replay; give one a history")
-    return spec.model_copy(update={"subregions": subregions, "scheme": "decentralized", "simulate": False})
+    return spec.model_copy(
+        update={"subregions": subregions, "scheme": "decentralized", "simulate": False, "schedule": None}
+    )
+
+
+def bases_of(spec: RunSpec) -> list[Basis]:
+    """Without renewables there is nothing to predict, and one plan is enough."""
+    if not (histories := [item.renewables.history for item in spec.subregions if item.renewables.history]):
+        return ["vppcast"]
+    return [basis for basis in LABELS if basis != "outside" or any(history.forecast for history in histories)]
 
 
 def predict(horizon: RunSpec) -> tuple[RunSpec, list[Predictions]]:

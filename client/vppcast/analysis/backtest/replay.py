@@ -1,76 +1,90 @@
 """Plans and settles one day after another, with the same parties as any run in this process."""
 
-from collections import Counter
-from datetime import date
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
 
 import numpy as np
-import polars as pl
 from pydantic import Field
 
-from vppcast.analysis.backtest.days import choose_days, horizons
-from vppcast.analysis.backtest.predictions import LABELS, Basis, Predictions, on_history_alone, predict
+from vppcast.analysis.backtest.days import choose_days, midnight
+from vppcast.analysis.backtest.earnings import Earned
+from vppcast.analysis.backtest.planner import Planner, Tables, joined
+from vppcast.analysis.backtest.predictions import bases_of, on_history_alone
 from vppcast.analysis.backtest.scores import Backtest, Score, Skipped
+from vppcast.analysis.backtest.settling import with_stored_value
 from vppcast.analysis.backtest.stays import with_stays_shared
+from vppcast.analysis.backtest.steps import Step, steps
 from vppcast.analysis.progress import Track, silently
-from vppcast.results.adjustments import changed_needs
-from vppcast.results.result import Result
-from vppcast.running.collect import raise_bad_input
-from vppcast.running.in_process import InProcess
-from vppcast.scenario.scenario import as_scenario
-from vppcast_core.errors import InputError, VppcastError
+from vppcast.scenario.scenario import Scenario, as_scenario
+from vppcast_core.errors import InputError
 from vppcast_core.messages.run_spec import RunSpec
-from vppcast_core.reports.formats import counted
-from vppcast_core.values.base import Model
+from vppcast_core.messages.schedule import Schedule
+from vppcast_core.values.base import Floats, Model
 from vppcast_core.values.timestamps import Day
 from vppcast_core.values.validation import validate
-from vppcast_operator.embedded import NoPlanError, unserved_kw
+from vppcast_operator.embedded import NoPlanError
 
 if TYPE_CHECKING:
     from vppcast.running.runner import Source
 
-Tables = tuple[pl.DataFrame, pl.DataFrame]
 
-
-class _Range(Model):
-    """The first and last day to replay, named as the command's flags are."""
+class _Flags(Model):
+    """What to replay, named as the command's flags are."""
 
     first_day: Day | None = Field(alias="--from")
     last_day: Day | None = Field(alias="--to")
+    every_minutes: Annotated[float, Field(gt=0)] | None = Field(alias="--every")
 
 
 def replay(
-    scenario: "Source", first_day: date | str | None = None, last_day: date | str | None = None, track: Track = silently
+    scenario: "Source",
+    first_day: date | str | None = None,
+    last_day: date | str | None = None,
+    track: Track = silently,
+    every_minutes: float | None = None,
 ) -> Backtest:
-    """Backtests a scenario on the days from `first_day` to `last_day`; by default, on the latest of its history.
+    """Backtests a scenario on the days from `first_day` to `last_day`; by default, on the latest of its files.
 
-    Raises InputError if the scenario has no history. A day that cannot be planned is listed in `skipped`.
+    Raises InputError if the scenario has no past. A day that cannot be planned is listed in `skipped`.
     """
-    asked = validate(_Range, {"--from": first_day, "--to": last_day})
+    asked = validate(_Flags, {"--from": first_day, "--to": last_day, "--every": every_minutes})
     loaded = as_scenario(scenario)
     spec = on_history_alone(loaded.spec)
-    days, notes = choose_days(loaded, asked.first_day, asked.last_day)
-    if not (due := [(day, specs) for day in days if (specs := horizons(spec, day))]):
+    schedule = _schedule(loaded, spec, asked.every_minutes)
+    days, notes = choose_days(loaded, asked.first_day, asked.last_day, schedule)
+    if not (due := [(day, found) for day in days if (found := steps(spec, schedule, day))]):
         raise InputError(f"no horizon begins from {days[0]} to {days[-1]}; choose more days")
-    loaded, stay_notes = with_stays_shared(loaded, [horizon for _, specs in due for horizon in specs])
-    planner, skipped = _Planner(InProcess(loaded), spec), []
+    loaded, stay_notes = with_stays_shared(loaded, _edges_s(due, schedule, spec.timezone), schedule is not None)
+    actual_price = loaded.actual_price
+    if actual_price is None and loaded.market.history:
+        actual_price = loaded.market.history.price
+    planner, skipped = Planner(loaded, bases_of(spec), actual_price), []
     tables: dict[date, Tables] = {}
-    for day, specs in track(due, f"Replaying {days[0]} to {days[-1]}"):
+    for day, found in track(due, f"Replaying {days[0]} to {days[-1]}"):
         try:
-            tables[day] = planner.replay_day(specs)
+            tables[day] = planner.replay_day(found)
         except (InputError, NoPlanError) as error:
             status = error.status if isinstance(error, NoPlanError) else "bad input"
             skipped.append(Skipped(day=day, status=status, reason=str(error)))
-    whole = _joined(list(tables.values())) if tables else None
+            planner.start_afresh()
+    tables = _with_stores_valued(tables)
+    whole = joined(list(tables.values())) if tables else None
+    scores = {day: Score.of(*pair) for day, pair in tables.items()}
     backtest = Backtest(
         name=spec.name,
         timezone=spec.timezone,
+        currency=spec.currency,
+        schedule=schedule,
+        real_prices=actual_price is not None,
         first_day=days[0],
         last_day=days[-1],
         days_replayed=len(tables),
         days_skipped=len(skipped),
+        earned=Earned.of([score.earned() for score in scores.values()]) if scores else None,
         total=whole and Score.of(*whole),
-        days={day: Score.of(*pair) for day, pair in tables.items()},
+        days=scores,
         skipped=skipped,
         notes=notes + stay_notes + planner.notes(),
     )
@@ -78,83 +92,29 @@ def replay(
     return backtest
 
 
-def _joined(parts: list[Tables]) -> Tables:
-    return pl.concat(periods for periods, _ in parts), pl.concat(outputs for _, outputs in parts)
+def _schedule(scenario: Scenario, spec: RunSpec, every_minutes: float | None) -> Schedule | None:
+    schedule = scenario.spec.schedule
+    if every_minutes is not None:
+        kept = schedule.model_dump(exclude_unset=True) if schedule else {}
+        schedule = validate(Schedule, {**kept, "every_minutes": every_minutes}, "--every")
+    # The lists of forecast_kw and actual_kw are set aside, and so do no harm.
+    replace(scenario, spec=spec.model_copy(update={"schedule": schedule})).check_schedule()
+    if schedule and isinstance(scenario.actual_price, list):
+        raise InputError("backtest: actual_price is a list, which fits only one horizon; take it from a file")
+    return schedule
 
 
-class _Planner:
-    """Plans and settles a day once on each basis of prediction."""
-
-    def __init__(self, parties: InProcess, spec: RunSpec) -> None:
-        self._parties = parties
-        histories = [subregion.renewables.history for subregion in spec.subregions]
-        has_forecast = any(history and history.forecast for history in histories)
-        self._bases = [basis for basis in LABELS if basis != "outside" or has_forecast]
-        self._changes: Counter[tuple[str, str]] = Counter()
-
-    def replay_day(self, horizons: list[RunSpec]) -> Tables:
-        """All of a day or none of it, so that every basis is judged on the same periods."""
-        self._parties.forget_runs()
-        parts, changes = [], Counter[tuple[str, str]]()
-        for horizon, predictions in [predict(horizon) for horizon in horizons]:
-            results = {basis: self._plan(horizon, predictions, basis) for basis in self._bases}
-            periods = pl.concat(_period_table(basis, result) for basis, result in results.items())
-            parts.append((periods, _output_table(results["vppcast"].to_frame()["start"], predictions)))
-            for name, aggregator in self._parties.aggregators.items():
-                if adjustments := aggregator.report(results["complete"].id).adjustments:
-                    changes.update({(name, change): len(rows) for change, rows in changed_needs(adjustments).items()})
-        self._changes += changes
-        return _joined(parts)
-
-    def notes(self) -> list[str]:
-        return self._parties.notes + [
-            f"{name}: energy_kwh was {change} in {counted(count, 'case')}."
-            for (name, change), count in self._changes.items()
-        ]
-
-    def _plan(self, horizon: RunSpec, predictions: list[Predictions], basis: Basis) -> Result:
-        spec = horizon.model_copy(update={"subregions": [item.as_forecast(basis) for item in predictions]})
-        result = self._parties.plan(lambda _: None, spec).result
-        raise_bad_input(self._parties, result)
-        if result.status in ("infeasible", "diverged"):
-            raise NoPlanError(result.status, f"{LABELS[basis]}: {result.reason}")
-        if not result.has_plan:
-            raise VppcastError(f"the plan from {result.clock.labels()[0]} {result.status}: {result.reason}")
-        return result
+def _edges_s(due: list[tuple[date, list[Step]]], schedule: Schedule | None, timezone: str) -> Floats:
+    """Of the horizons or, under a schedule, of the days that they reach into."""
+    edges_s = np.unique([step.horizon.clock().edges_s()[[0, -1]] for _, found in due for step in found])
+    if schedule is None:
+        return edges_s
+    days = range(int(np.ptp(edges_s) // 86_400) + 2)
+    return np.array([midnight(due[0][0] + timedelta(day), ZoneInfo(timezone)).timestamp() for day in days])
 
 
-def _period_table(basis: Basis, result: Result) -> pl.DataFrame:
-    settled, hours = result.settlement, result.clock.hours
-    assert settled is not None and result.welfare is not None
-    lost_kw = unserved_kw(result, np.array(settled.shortfall_kw)).sum(axis=0)
-    return pl.DataFrame(
-        {
-            "start": result.to_frame()["start"],
-            "basis": basis,
-            "expected_kw": np.sum([part.expected_renewables_kw for part in result.subregions.values()], axis=0),
-            "actual_kw": np.sum(list(settled.actual_kw.values()), axis=0),
-            "demand_kw": np.sum([part.demand_kw for part in result.subregions.values()], axis=0),
-            "planned_price_per_kwh": result.price_per_kwh,
-            "settled_price_per_kwh": settled.price_per_kwh,
-            "cost": settled.price_per_kwh * (settled.net_demand_kw - lost_kw) * hours,
-            "surplus": result.welfare.surplus_by_period,
-            "curtailed_kwh": np.multiply(settled.curtailed_kw, hours),
-            "shortfall_kwh": np.multiply(settled.shortfall_kw, hours),
-        }
-    )
-
-
-def _output_table(starts: pl.Series, predictions: list[Predictions]) -> pl.DataFrame:
-    return pl.concat(
-        pl.DataFrame(
-            {
-                "start": starts,
-                "subregion": item.subregion.name,
-                "actual_kw": item.kw["complete"],
-                **{f"{basis}_kw": item.kw.get(basis) for basis in LABELS if basis != "complete"},
-            },
-            schema_overrides={"outside_kw": pl.Float64},
-        )
-        for item in predictions
-        if item.subregion.renewables.history
-    )
+def _with_stores_valued(tables: dict[date, Tables]) -> dict[date, Tables]:
+    if not tables:
+        return {}
+    prices = joined(list(tables.values()))[0].filter(basis="vppcast")["settled_price_per_kwh"].to_numpy()
+    return {day: (with_stored_value(periods, prices.mean()), outputs) for day, (periods, outputs) in tables.items()}

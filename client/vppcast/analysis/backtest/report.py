@@ -1,5 +1,6 @@
 """The files that `--out` writes for a backtest."""
 
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -7,12 +8,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from vppcast.analysis.backtest.predictions import LABELS, Basis
+from vppcast.analysis.backtest.earnings_wording import answer
+from vppcast.analysis.backtest.predictions import LABELS, UNMANAGED, Basis
 from vppcast.analysis.backtest.scores import Backtest, Score, Skipped
 from vppcast.analysis.backtest.summary import findings, scope, tables
 from vppcast.results.spreadsheet import write_csv
-from vppcast_core.reports.chart import GREY, ORANGE, SKY, Axis, Chart, Panel, Trace
+from vppcast_core.reports.chart import BLUE, GREY, ORANGE, SKY, Axis, Chart, Panel, Trace
+from vppcast_core.reports.formats import per_kwh
 from vppcast_core.reports.render import render
+from vppcast_core.values.base import Floats
 
 _COLOURS: dict[Basis, str] = {"vppcast": SKY, "outside": ORANGE, "none": GREY, "complete": "#17212b"}
 _CLOSE_UP_DAYS = 3
@@ -31,9 +35,13 @@ def write_report(folder: Path, backtest: Backtest) -> None:
         Path(__file__).with_name("templates") / "backtest.html",
         backtest=backtest,
         scope=scope(backtest),
+        answer=answer(backtest),
         findings=findings(backtest),
         tables=tables(backtest),
-        charts=[_gains(backtest, total), _errors(backtest, total), _close_up(backtest, total)] if total else [],
+        earning_charts=[_earnings(backtest), _demand(backtest)] if total else [],
+        charts=[draw(backtest, total) for draw in (_gains, _errors, _close_up)]
+        if total and total.has_predictions
+        else [],
     )
     (folder / "report.html").write_text(page, encoding="utf-8")
 
@@ -49,6 +57,45 @@ def _by_day(backtest: Backtest, values: dict[Basis, list[float]], label: str) ->
         spread[places] = series
         traces.append(Trace(LABELS[basis], starts_s, spread, "steps", basis == "none", _COLOURS[basis]))
     return Panel(Axis("Day", timezone=backtest.timezone), Axis(label, zero=True), traces)
+
+
+def _earnings(backtest: Backtest) -> Chart:
+    daily, unit = (
+        [day.earned() for day in backtest.days.values()],
+        f" ({backtest.currency})" if backtest.currency else "",
+    )
+    series = {f"Each day{unit}": daily, f"Running total{unit}": np.cumsum(daily).tolist()}
+    panels = [_by_day(backtest, {"vppcast": values}, label) for label, values in series.items()]
+    return Chart(
+        "What planning earned",
+        "Against unmanaged demand.",
+        [replace(panel, traces=[replace(panel.traces[0], label="Earned", colour=BLUE)]) for panel in panels],
+    )
+
+
+def _demand(backtest: Backtest) -> Chart:
+    def both(column: str) -> list[Trace]:
+        cases = (UNMANAGED, "Unmanaged", ORANGE), ("vppcast", "Planned", BLUE)
+        return [Trace(label, *_last_days(backtest, case, column), colour=colour) for case, label, colour in cases]
+
+    time_axis = Axis(f"Time ({backtest.timezone})", timezone=backtest.timezone)
+    return Chart(
+        "When power is used",
+        "The last days: all demand, less the sites' own solar, and the price at which it was settled.",
+        [
+            Panel(time_axis, Axis("Demand (kW)", zero=True), both("demand_kw")),
+            Panel(time_axis, Axis(f"Price ({per_kwh(backtest.currency)})"), both("settled_price_per_kwh")),
+        ],
+    )
+
+
+def _last_days(backtest: Backtest, case: str, column: str) -> tuple[Floats, Floats]:
+    """Times and values for a line, which breaks where a day was skipped."""
+    rows = backtest.period_frame().filter(basis=case)
+    rows = rows.filter(pl.col("start") > pl.col("start").max() - timedelta(days=_CLOSE_UP_DAYS))
+    start_s = rows["start"].dt.epoch("s").to_numpy()
+    breaks = np.flatnonzero(np.diff(start_s) > np.diff(start_s).min(initial=start_s[-1])) + 1
+    return np.insert(start_s.astype(float), breaks, np.nan), np.insert(rows[column].to_numpy(), breaks, np.nan)
 
 
 def _gains(backtest: Backtest, total: Score) -> Chart:
@@ -81,15 +128,9 @@ def _errors(backtest: Backtest, total: Score) -> Chart:
 
 
 def _close_up(backtest: Backtest, total: Score) -> Chart:
-    periods = backtest.period_frame()
-    periods = periods.filter(pl.col("start") > pl.col("start").max() - timedelta(days=_CLOSE_UP_DAYS))
     traces = []
     for basis in reversed(total.outcomes):
-        rows = periods.filter(basis=basis)
-        start_s = rows["start"].dt.epoch("s").to_numpy()
-        # The line breaks where a day was skipped.
-        breaks = np.flatnonzero(np.diff(start_s) > np.diff(start_s).min(initial=start_s[-1])) + 1
-        x, y = (np.insert(values.astype(float), breaks, np.nan) for values in (start_s, rows["expected_kw"].to_numpy()))
+        x, y = _last_days(backtest, basis, "expected_kw")
         label = "Real output" if basis == "complete" else LABELS[basis]
         traces.append(Trace(label, x, y, dashed=basis == "none", colour=_COLOURS[basis]))
     time_axis = Axis(f"Time ({backtest.timezone})", timezone=backtest.timezone)

@@ -6,8 +6,10 @@ from typing import Literal, Self
 import polars as pl
 from pydantic import Field, PrivateAttr
 
-from vppcast.analysis.backtest.predictions import LABELS, Basis
+from vppcast.analysis.backtest.earnings import Costs, Earned
+from vppcast.analysis.backtest.predictions import LABELS, UNMANAGED, Basis, Case
 from vppcast_core.errors import VppcastError
+from vppcast_core.messages.schedule import Schedule
 from vppcast_core.values.base import Model
 
 
@@ -22,16 +24,22 @@ class Outcome(Model):
 
 
 class Score(Model):
-    """How each basis of prediction did over some periods."""
+    """How each basis of prediction, and unmanaged demand, did over some periods."""
 
     periods: int
     outcomes: dict[Basis, Outcome]
     subregion_rmse_kw: dict[str, dict[Basis, float]]
+    costs: dict[Case, Costs]
 
     @classmethod
     def of(cls, periods: pl.DataFrame, outputs: pl.DataFrame) -> Self:
-        sums = periods.group_by("basis", maintain_order=True).agg(
-            _rmse("expected_kw").alias("rmse_kw"), pl.col("cost", "surplus", "curtailed_kwh", "shortfall_kwh").sum()
+        costs = periods.group_by("basis", maintain_order=True).agg(pl.col(list(Costs.model_fields)).sum())
+        sums = (
+            periods.filter(pl.col("basis") != UNMANAGED)
+            .group_by("basis", maintain_order=True)
+            .agg(
+                _rmse("expected_kw").alias("rmse_kw"), pl.col("cost", "surplus", "curtailed_kwh", "shortfall_kwh").sum()
+            )
         )
         errors = outputs.group_by("subregion", maintain_order=True).agg(
             _rmse(f"{basis}_kw").alias(basis) for basis in LABELS if basis != "complete"
@@ -43,7 +51,16 @@ class Score(Model):
                 row.pop("subregion"): {basis: kw for basis, kw in row.items() if kw is not None}
                 for row in errors.to_dicts()
             },
+            costs={row.pop("basis"): Costs(**row) for row in costs.to_dicts()},
         )
+
+    @property
+    def has_predictions(self) -> bool:
+        return "none" in self.outcomes
+
+    def earned(self, basis: Basis = "vppcast") -> float:
+        """Against unmanaged demand."""
+        return self.costs[UNMANAGED].net - self.costs[basis].net
 
     def gain(self, basis: Basis, over: Basis = "none") -> float:
         """In total surplus."""
@@ -63,14 +80,18 @@ class Skipped(Model):
 
 
 class Backtest(Model):
-    """All that a backtest found. `total` is there if any day was replayed."""
+    """All that a backtest found. `earned` and `total` are there if any day was replayed."""
 
     name: str
     timezone: str
+    currency: str | None = None
+    schedule: Schedule | None = None
+    real_prices: bool = Field(False, description="Whether it settled on the prices that really came.")
     first_day: date
     last_day: date
     days_replayed: int
     days_skipped: int
+    earned: Earned | None = None
     total: Score | None = None
     days: dict[date, Score]
     skipped: list[Skipped]
@@ -84,13 +105,19 @@ class Backtest(Model):
         """A row for each day and basis."""
         self._require_days()
         return pl.DataFrame(
-            {"day": day, "basis": basis, "periods": score.periods, **outcome.model_dump()}
+            {
+                "day": day,
+                "basis": basis,
+                "periods": score.periods,
+                **outcome.model_dump(),
+                "earned": score.earned(basis),
+            }
             for day, score in self.days.items()
             for basis, outcome in score.outcomes.items()
         )
 
     def period_frame(self) -> pl.DataFrame:
-        """A row for each period and basis."""
+        """A row for each period and basis, and for unmanaged demand."""
         self._require_days()
         return self._frames["periods"]
 

@@ -5,18 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from vppcast.scenario.scenario import Scenario
+from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import ConsumerTable
-from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.base import Floats
 
 
-def with_stays_shared(scenario: Scenario, horizons: list[RunSpec]) -> tuple[Scenario, list[str]]:
-    """The scenario under `outside_horizon: prorate`, and a note for each subregion that this changes."""
-    edges_s = np.unique([horizon.clock().edges_s()[[0, -1]] for horizon in horizons])
+def with_stays_shared(scenario: Scenario, edges_s: Floats, overlapping: bool) -> tuple[Scenario, list[str]]:
+    """The scenario under `outside_horizon: prorate`, and a note for each subregion that this changes.
+
+    `edges_s` part the horizons or, if those are `overlapping`, the days.
+    """
     consumers, notes = dict(scenario.consumers), []
     for name, given in scenario.consumers.items():
         table = given.as_table()
         is_dated = ~np.isnan(table.column("arrival")) | ~np.isnan(table.column("departure"))
+        if overlapping and len(undated := np.flatnonzero(~is_dated & ~np.isnan(table.column("energy_kwh")))):
+            raise InputError(
+                f"{name}, consumer {table.ids[undated[0]]}: energy_kwh would be due anew with each plan of the "
+                "schedule; give it an arrival and a departure, which may be times of day"
+            )
         if not (needs := is_dated & ~np.isnan(table.column("energy_kwh"))).any():
             continue
         changes = {"consumers": [], "table": _closed(table, needs, edges_s), "outside_horizon": "prorate"}

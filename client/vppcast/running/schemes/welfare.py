@@ -31,7 +31,7 @@ def welfare_of(
         utility = utility - _loss_per_h(lost_kw, list(sheddings), highest_price) * hours
         demand_kw, net_kw = demand_kw - lost_kw, net_kw - lost_kw
     market = MarketMessage(run=result.id, clock=inputs.clock, planned_at_s=inputs.planned_at_s)
-    surplus = utility - dso.cost_of_demand(market, net_kw, demand_kw - net_kw) * hours
+    surplus = utility - dso.cost_of_demand(market, net_kw, demand_kw - net_kw + _curtailed_at_limits_kw(result)) * hours
     profit = utility - np.array(outcome.price_per_kwh) * demand_kw * hours - prediction_cost
     return Welfare(
         total_surplus=surplus.sum(),
@@ -39,6 +39,16 @@ def welfare_of(
         surplus_by_period=surplus.tolist(),
         profit_by_period=profit.tolist(),
     )
+
+
+def _curtailed_at_limits_kw(result: RunResult) -> Floats:
+    """It was there to be used, so the area under the price starts before it, and a plan that wastes less gains."""
+    if result.settlement:
+        parts = list((result.settlement.curtailed_at_limits_kw or {}).values())
+    else:
+        parts = [part.curtailed_kw for part in result.subregions.values() if part.curtailed_kw]
+    total_kw: Floats = np.sum([np.zeros(result.clock.periods), *parts], axis=0)
+    return total_kw
 
 
 def _loss_per_h(lost_kw: Floats, sheddings: Sequence[Shedding], highest_price: float) -> Floats:

@@ -42,10 +42,12 @@ def test_json_tables_and_report_agree_and_names_stay_text(tmp_path, page):
     page.goto((out / "report.html").as_uri())
     assert_fits_and_shows_its_pictures(page)
     gain = outcomes["vppcast"]["surplus"] - outcomes["none"]["surplus"]
-    assert f"total surplus was {gain:,.2f} higher" in page.locator(".lead").first.inner_text()
+    assert f"total surplus was {gain:,.2f} higher" in page.inner_text("main")
+    earned = f"Planning would have earned {found['earned']['amount']:,.2f} in 3 days, against unmanaged demand."
+    assert page.locator(".lead").inner_text().startswith(earned)
     assert page.get_by_role("region", name="by subregion").locator("tbody th").all_inner_texts() == list(NAMES)
     assert "2026-03-30, bad input. =1+1" in page.locator(".notice").inner_text()
-    assert (page.locator("figure").count(), page.locator("script").count()) == (3, 0)
+    assert (page.locator("figure").count(), page.locator("script").count()) == (5, 0)
 
 
 def test_when_no_day_can_be_replayed_it_says_why_and_leaves_no_older_table(tmp_path):
