@@ -46,6 +46,7 @@ subregions:
         forecast: {file: history.csv, column: campus solar forecast}
       error_std_kw: fitted
       actual_kw: {file: history.csv, column: campus solar actual}
+    charging: cheapest
     consumers:
       file: cars.csv
       outside_horizon: prorate  # A car that stays past midnight gets this day's share of its energy.

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from tests.client.analysis.studies.scenarios import scenario, verdicts
-from vppcast import Scenario, load_scenario
+from vppcast import Scenario
 from vppcast.analysis.studies import convergence, day, surplus
 from vppcast.analysis.studies.catalogue import attempt, chosen
 from vppcast.analysis.studies.setting import Setting
 from vppcast.analysis.studies.trials import Point, Trials
 from vppcast.analysis.studies.variants import with_consumers
+from vppcast.examples import example_path
+from vppcast.scenario.yaml_reader import read_document
 
 
 def test_dear_predictions_are_not_bought_so_the_claim_about_surplus_fails():
@@ -101,6 +103,9 @@ def test_resizing_keeps_the_mix_of_consumers_and_each_ones_series():
 
 
 def test_a_grid_leaves_c1_open_and_skips_the_centralized_scheme():
-    setting = Setting.of(load_scenario("summer").with_settings(start="2026-06-17 12:00", periods=2, max_rounds=5))
+    document = read_document(path := example_path("summer"))
+    document["subregions"][-1]["charging"] = "smooth"
+    scenario = Scenario.from_dict(document, path.parent)
+    setting = Setting.of(scenario.with_settings(start="2026-06-17 12:00", periods=2, max_rounds=5))
     assert verdicts(convergence.run(setting).claims)[:2] == [None, None]
     assert "it is a grid" in attempt(*chosen("gap"), setting).reason
