@@ -146,7 +146,10 @@ class Coordinator:
             for subregion, sale, net_kw in zip(given, sales.values(), rounds.net_demands_kw, strict=True)
         }
         answering = {name: signal for name, signal in rounds.signals.items() if name not in rounds.held}
-        for name, summary in (await summaries(answering, self._links, self._inputs.spec.round_timeout_s)).items():
+        of_all = not accepted.dispatched
+        for name, summary in (
+            await summaries(answering, self._links, self._inputs.spec.round_timeout_s, of_all)
+        ).items():
             subregions[name] = with_summary(subregions[name], summary)
         if (error_std_kw := self._inputs.error_std_kw) is not None:
             cost = self.market.expected_cost(total_kw, cleared.curtailed_kw, prices)

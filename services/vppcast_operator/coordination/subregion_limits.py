@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from vppcast_core.errors import InputError, PartyError
+from vppcast_core.logs import log
 from vppcast_core.messages import protocol
 from vppcast_core.messages.protocol import Link, PlanSummary
 from vppcast_core.messages.run_result import RunResult, SubregionResult
@@ -13,18 +14,23 @@ from vppcast_operator.coordination.gather import gather_by_name
 
 
 async def summaries(
-    signals: Mapping[str, protocol.Signal], links: Mapping[str, Link], timeout_s: float
+    signals: Mapping[str, protocol.Signal], links: Mapping[str, Link], timeout_s: float, of_all: bool = True
 ) -> dict[str, PlanSummary]:
-    """Of each subregion whose signal has a smoothing."""
+    """Of each subregion whose signal has a smoothing. Unless it must be `of_all`, one that is silent is left out."""
 
-    async def ask(link: Link, signal: protocol.Signal) -> PlanSummary:
-        summary = await link.send(protocol.SUMMARISE, signal, timeout_s)
-        _check(link, summary, len(signal.intercept))
+    async def ask(link: Link, signal: protocol.Signal) -> PlanSummary | None:
+        try:
+            summary = await link.send(protocol.SUMMARISE, signal, timeout_s)
+            _check(link, summary, len(signal.intercept))
+        except PartyError as error:
+            if of_all:
+                raise
+            log.warning("going on without a summary, as %s", error)
+            return None
         return summary
 
-    return await gather_by_name(
-        {name: ask(links[name], signal) for name, signal in signals.items() if signal.smoothing}
-    )
+    asked = {name: ask(links[name], signal) for name, signal in signals.items() if signal.smoothing}
+    return {name: summary for name, summary in (await gather_by_name(asked)).items() if summary is not None}
 
 
 def with_summary(result: SubregionResult, summary: PlanSummary) -> SubregionResult:

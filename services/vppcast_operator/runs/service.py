@@ -103,7 +103,7 @@ class Operator:
 
     async def plan(self) -> RunResult:
         """The newest dispatched run that is committed and has not run out."""
-        if (newest := self.run_store.in_force.newest()) is None:
+        if (newest := await asyncio.to_thread(self.run_store.in_force.newest)) is None:
             remedy = "GET /v1/schedule says how the last tick went" if self.configured.schedule else "set a schedule"
             raise NotFoundError(f"no plan is in force; {remedy}, or post a run with dispatch: true")
         return await asyncio.to_thread(self.run_store.result, newest.run)

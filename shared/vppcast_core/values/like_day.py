@@ -18,9 +18,19 @@ def like_day_means(series: TimeSeries, edges_s: Floats, timezone: str) -> Floats
     A like day is the latest that has the same local time, and is also a working day, or also at a weekend.
     If there is none, it is the latest of the other kind.
     """
-    means, zone = series.means(edges_s), ZoneInfo(timezone)
+    means = series.means(edges_s)
     if not len(series.values) or not np.isnan(means).any():
         return means
+    # An interval across the time of day at which the series ends takes its two parts from different days.
+    ends_s = np.arange(series.end_s[-1] + max((edges_s[0] - series.end_s[-1]) // DAY_S, 0) * DAY_S, edges_s[-1], DAY_S)
+    cuts_s = np.union1d(edges_s, ends_s[ends_s > edges_s[0]])
+    interval = np.searchsorted(edges_s, cuts_s[:-1], "right") - 1
+    parts = _filled(series, cuts_s, ZoneInfo(timezone)) * (np.diff(cuts_s) / np.diff(edges_s)[interval])
+    return np.where(np.isnan(means), np.bincount(interval, parts), means)
+
+
+def _filled(series: TimeSeries, edges_s: Floats, zone: ZoneInfo) -> Floats:
+    means = series.means(edges_s)
     local_s, lengths_s = local_readings_s(edges_s[:-1], zone), np.diff(edges_s)
     nearest = np.maximum(np.floor((edges_s[:-1] - series.end_s[-1]) / DAY_S), 1)
     otherwise = np.full(len(means), np.nan)

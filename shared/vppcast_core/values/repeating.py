@@ -74,7 +74,10 @@ def _integrals(values: Floats, places: Floats) -> Floats:
         return summed
 
     whole_steps = sum_to(before_last) - sum_to(after_first)
-    return value_at(start) * (after_first - start) + whole_steps + value_at(before_last) * (end - before_last)
+    integrals: Floats = (
+        value_at(start) * (after_first - start) + whole_steps + value_at(before_last) * (end - before_last)
+    )
+    return integrals
 
 
 def repeats(value: Any) -> bool:

@@ -114,5 +114,8 @@ def test_a_like_day_is_the_latest_of_its_kind_at_the_same_local_time():
     asked = local("2026-10-24T12:00+02:00", 24 * 20)
     expected = [100 * (24 if hour.weekday() >= 5 else 23) + hour.hour for hour in asked[:-1]]
     assert like_day_means(series, edges_s(asked), "Europe/Berlin").tolist() == expected
+    # Half of this hour is known, and the other half is like the first of that Saturday.
+    across_the_end_s = edges_s(known)[-1] + np.array([-1800.0, 1800.0])
+    assert like_day_means(series, across_the_end_s, "Europe/Berlin").tolist() == [(2423 + 2400) / 2]
     friday = series.between(edges_s(known)[24], edges_s(known)[48])
     assert like_day_means(friday, edges_s(asked)[:3], "Europe/Berlin").tolist() == [2312, 2313]

@@ -215,6 +215,15 @@ def test_past_the_end_of_its_plan_one_that_is_away_is_taken_at_a_like_day():
     play(story, "00:01", period_minutes=360, schedule={"every_minutes": 1440})
 
 
+def test_one_that_goes_away_after_the_last_round_does_not_cost_the_others_their_plan():
+    async def story(vpp):
+        vpp.links["south"].cut(lambda operation, _: operation in (protocol.SUMMARISE, protocol.COMMIT))
+        result = await vpp.post(dispatch=True)
+        assert (result.unreached, vpp.aggregators["north"].in_force.now().run) == (["south"], result.id)
+
+    play(story, subregions=[subregion | {"import_limit_kw": 30} for subregion in scenario()["subregions"]])
+
+
 def test_a_run_fails_if_every_aggregator_is_away_and_a_what_if_if_any_is():
     async def story(vpp):
         vpp.links["south"].cut()

@@ -55,7 +55,8 @@ class Stores:
         if len(first) == len(self.ids):
             return energies_kwh
         begun = np.add.reduceat((self.stay[:, :1] < periods + 1).astype(np.int64), first)
-        return energies_kwh[first[:, None] + np.maximum(begun - 1, 0), periods]
+        latest_kwh: Floats = energies_kwh[first[:, None] + np.maximum(begun - 1, 0), periods]
+        return latest_kwh
 
     def shares(self, clock: Clock) -> Floats:
         """How much of each period lies inside each stay."""
