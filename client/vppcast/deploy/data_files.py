@@ -19,6 +19,7 @@ from vppcast.readers.fleets import read_fleet
 from vppcast.readers.series import read_series
 from vppcast.readers.sources import FleetSource, SeriesSource
 from vppcast.readers.table.units import Quantity
+from vppcast.readers.weather import WeatherSource, read_weather
 from vppcast.results.spreadsheet import as_cell
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import KEYS, NO_LIMIT, STAMP_KEYS, Key
@@ -56,6 +57,21 @@ def series_file(series: TimeSeries, quantity: Quantity) -> DataFile:
         if _holds_series(file, series, quantity):
             return file
     raise InputError(f"{series.source} cannot be written out unchanged; give its rows a regular length")
+
+
+def weather_file(weather: dict[str, TimeSeries]) -> DataFile:
+    """Columns whose rows differ are cut at each other's stamps."""
+    edges_s = np.unique(np.concatenate([s for series in weather.values() for s in (series.start_s, series.end_s)]))
+    values = {f"value {place}": series.means(edges_s) for place, series in enumerate(weather.values(), 1)}
+    frame = pl.DataFrame({"start": stamps(edges_s[:-1]), "end": stamps(edges_s[1:]), **values}, nan_to_null=True)
+    keys: dict[str, Any] = {"columns": list(values), "names": dict(zip(values, weather, strict=True)), "decimal": "."}
+    file = DataFile(frame.write_csv().encode(), ".csv", keys)
+    with _on_disk(file) as path:
+        read = read_weather(WeatherSource(file=path.name, **keys), path.parent, "UTC")
+    for name, wanted in zip(weather, values.values(), strict=True):
+        if not np.array_equal(read[name].means(edges_s), wanted, equal_nan=True):
+            raise InputError(f"{weather[name].source} cannot be written out unchanged; give its rows a regular length")
+    return file
 
 
 def fleet_file(table: ConsumerTable) -> DataFile | None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from vppcast.deploy.data_files import DataFile, fleet_file, given, series_file
+from vppcast.deploy.data_files import DataFile, fleet_file, given, series_file, weather_file
 from vppcast.deploy.site_files import listed_sites, site_files, with_named_series
 from vppcast.deploy.writer import as_yaml
 from vppcast.scenario.sections import QUANTITIES
@@ -42,6 +42,8 @@ class Folder:
         """`value` in plain types. Of a model it keeps the fields that were set; a stamped series goes to a file."""
         if isinstance(value, TimeSeries):
             return self._source(prefix + key, series_file(value, QUANTITIES[key]))
+        if key == "weather" and isinstance(value, dict):
+            return self._source(prefix + key, weather_file(value))
         if isinstance(value, Case):
             return self._add(slug(Path(value.name).stem), ".m", value.text.encode())
         if isinstance(value, BaseModel):

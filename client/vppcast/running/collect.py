@@ -30,6 +30,8 @@ def plan_and_collect(parties: Parties, on_round: OnRound | None, out: Path | Non
     notes += [misses.note() for misses in misses_of(reports, result.clock)]
     notes += passed_at_settlement(result, reports)
     notes += charging_notes(record, {name: aggregator.smooth_charging(run) for name, aggregator in reached.items()})
+    uses = {name: part.history for name, part in result.subregions.items() if part.history}
+    notes += [f"{name}: {use.note}" for name, use in uses.items() if use.note]
     accounts = None
     if result.settlement:
         pages = {name: aggregator.bill_page(run, 0, 1) for name, aggregator in reached.items()}

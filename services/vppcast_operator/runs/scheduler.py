@@ -11,7 +11,9 @@ from vppcast_core.messages.horizons import from_tick, refuse_lists
 from vppcast_core.messages.plan_status import LastTick, ScheduleStatus
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.clock import local_time
+from vppcast_operator.runs.refitting import Refitter
 from vppcast_operator.runs.service import Operator
+from vppcast_operator.runs.tasks import TaskSet
 
 # Parties that are started together are not ready together.
 _PATIENCE_AT_START_S, _PAUSE_S = 120.0, 0.5
@@ -28,6 +30,7 @@ class Scheduler:
         self._schedule, self._timezone = operator.configured.schedule, operator.configured.timezone
         self.ticks_skipped = self.ticks_failed = 0
         self._last: LastTick | None = None
+        self._refitter, self._refits = Refitter(operator.configured, operator.histories), TaskSet()
         if self._schedule:
             self._schedule.periods(operator.configured.period_minutes)
             for subregion in operator.configured.subregions:
@@ -42,6 +45,7 @@ class Scheduler:
         finally:
             playing.cancel()
             await asyncio.wait([playing])
+            await self._refits.stop()
 
     def status(self) -> ScheduleStatus:
         now_s, plans = self._time.now_s(), self._operator.run_store.in_force
@@ -71,6 +75,8 @@ class Scheduler:
                 self._skip(tick_s, due_s)
                 tick_s = due_s
             await self._serve(tick_s)
+            if ahead_s := self._refitter.due_s(tick_s, schedule.tick_after(tick_s, self._timezone)):
+                self._refits.spawn(self._refitter.fit(ahead_s))
             tick_s = schedule.tick_after(tick_s, self._timezone)
             # A tick that passed while the run went on is gone. One whose run is only due can still be served.
             if (coming_s := schedule.tick_after(self._time.now_s(), self._timezone)) > tick_s:

@@ -22,7 +22,7 @@ from vppcast_core.values.clock import Clock
 # Blue, orange, green, purple, red, sky, brown and grey. Neighbours differ under colour blindness too.
 COLOURS = ("#0b62a4", "#d9700a", "#12866a", "#9a55a8", "#c23030", "#4aa3d8", "#7d5a2c", "#68727d")
 BLUE, ORANGE, GREEN, PURPLE, RED, SKY, BROWN, GREY = COLOURS
-Style = Literal["line", "markers", "rings", "line+markers", "steps", "area", "bars"]
+Style = Literal["line", "markers", "rings", "line+markers", "steps", "area", "band", "bars"]
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Trace:
     """One series. NaN leaves a gap, and so does a value that a log axis cannot show.
 
     For `steps`, and `area`, which is filled down to zero, `x` holds the periods' edges: one more than `y`.
+    A `band` is filled from `low` up to `y`.
     `rings` are hollow markers, which leave a marker at the same place in view.
     `bars` lie on their side: `x` is their length, and `y` their position among the axis's `names`.
     Unless `colour` is given, traces with the same label share the next one of `COLOURS`.
@@ -53,6 +54,7 @@ class Trace:
     style: Style = "line"
     dashed: bool = False
     colour: str | None = None
+    low: ArrayLike | None = None
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,8 @@ def draw(panel: Panel, colours: Sequence[str], width: int, height: int) -> bytes
             if trace.style == "bars":
                 place, thickness = [bar is trace for bar in bars].index(True), 0.76 / len(bars)
                 axes.barh(y + (place - (len(bars) - 1) / 2) * thickness, x, 0.9 * thickness, color=colour, linewidth=0)
+            elif trace.style == "band":
+                axes.fill_between(x, _values(trace.low, panel.y), y, color=colour, alpha=0.22, linewidth=0)
             else:
                 _plot(axes, trace, x, y, colour)
         _scale(axes, panel, width, height)

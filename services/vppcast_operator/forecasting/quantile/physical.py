@@ -92,7 +92,7 @@ class _Sun:
         moments_s = hours_s[:-1, None] + HOUR_S * (np.arange(_SAMPLES_AN_HOUR) + 0.5) / _SAMPLES_AN_HOUR
         times = pd.to_datetime(moments_s.ravel(), unit="s", utc=True)
         position = solarposition.get_solarposition(times, panels.latitude, panels.longitude)
-        self._panels, self._day = panels, times.dayofyear.to_numpy()
+        self._panels, self._day = panels, times.day_of_year.to_numpy()
         self._zenith, self._azimuth = position["apparent_zenith"].to_numpy(), position["azimuth"].to_numpy()
         self._above_air = irradiance.get_extra_radiation(self._day)
         self._clear = clearsky.haurwitz(position["apparent_zenith"])["ghi"].to_numpy().reshape(moments_s.shape)

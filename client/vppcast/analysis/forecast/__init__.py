@@ -1,0 +1,1 @@
+"""Forecasts a scenario's renewables day by day, and scores the forecasts."""
