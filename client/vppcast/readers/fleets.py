@@ -142,12 +142,11 @@ def _ids(table: Table, column: Column | None) -> pl.Series:
         ids = column.cells.fill_null(positions)
     else:
         ids = column.cells
-    is_odd = ids.str.len_chars() > MAX_NAME_LENGTH
-    if ids.str.contains(r"[^ -~]").any():
+    if (ids.str.len_bytes() > MAX_NAME_LENGTH).any() or ids.str.contains(r"[^ -~]").any():
         # Web pages leave no-break spaces and marks of direction, which no id may hold.
         ids = ids.str.replace_all(r"\p{Zs}", " ").str.replace_all(r"\p{Cf}", "")
-        is_odd |= ids.str.contains(r"[\p{C}\p{Zl}\p{Zp}]|^ *$")
-    _refuse(table, column, is_odd.to_numpy(), f"an id is one line of at most {MAX_NAME_LENGTH} characters")
+        is_odd = (ids.str.len_chars() > MAX_NAME_LENGTH) | ids.str.contains(r"[\p{C}\p{Zl}\p{Zp}]|^ *$")
+        _refuse(table, column, is_odd.to_numpy(), f"an id is one line of at most {MAX_NAME_LENGTH} characters")
     if ids.n_unique() < len(ids):
         second = int((~ids.is_first_distinct()).arg_true()[0])
         first = int((ids == ids[second]).arg_true()[0])

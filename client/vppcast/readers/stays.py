@@ -83,7 +83,8 @@ def _are_daily(
     if len(columns) < 2 or zone != scenario_zone or any(len(parts) > 1 for parts in columns.values()):
         return False
     for key, (column,) in columns.items():
-        if stamps[key].dated().any() or np.isfinite(stamps[key].offset_s).any() or column_zone(table, [column]):
+        found = (*stamps[key].days.values(), stamps[key].offset_s)
+        if any(np.isfinite(part).any() for part in found) or column_zone(table, [column]):
             return False
         if not np.array_equal(np.isfinite(stamps[key].time_s), is_filled(column.cells).to_numpy()):
             return False

@@ -20,7 +20,7 @@ from vppcast_core.values.daily_stays import is_daily
 _ENDLESS_S = 366 * DAY_S
 _ROWS_LISTED = 5
 _REVERSED = "departure is before arrival; correct one"
-_NO_ENERGY = "energy_kwh is empty; fill it in"
+_NO_ENERGY = "energy_kwh has no value; fill it in"
 _REMEDY = "or set unfinished: skip to leave such rows out"
 
 

@@ -82,6 +82,7 @@ _DAY = ",".join(map(str, VALUES))
 TEXTS = {
     **{name: json.dumps(document) for name, document in _JSON.items()},
     "JSON lines": "\n".join(map(json.dumps, _RECORDS)),
+    "JSON for a script": f"// Load\nshow({json.dumps(_RECORDS)});\n",
     "XML": '<log unit="kW">' + "".join(f'<v t="{stamp}">{value}</v>' for stamp, _, value in ROWS) + "</log>",
     "ENTSO-E": entsoe(entsoe_series(enumerate(VALUES, 1))),
     "Green Button": _GREEN_BUTTON,

@@ -158,3 +158,9 @@ def test_zones_dates_and_units_in_other_columns(fleet, header, row, names):
 def test_a_column_that_would_change_the_reading_is_not_passed_over(fleet, header, rows, message):
     with pytest.raises(InputError, match=message):
         fleet([header, *(row.format("2026-06-15 17:30") for row in rows)], columns=STAY)
+
+
+def test_a_large_fleet_with_repeated_stamps_keeps_each_rows_own(fleet):
+    minutes = [(7 * row) % 60 for row in range(12_000)]
+    table = fleet(["arrival;max_kw", *(f"15.06.2026 17:{minute:02};3" for minute in minutes), ";4"], zone="UTC")
+    np.testing.assert_array_equal(table.column("arrival"), [*(1_781_542_800 + 60 * np.array(minutes)), np.nan])

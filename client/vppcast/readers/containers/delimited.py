@@ -53,9 +53,9 @@ def _split(text: str, name: str, separator: str) -> Grid:
         # polars takes the width from the first line, and would skip empty lines above it.
         data = f"{separator.join(schema)}\n{text}".encode(errors="replace")
         frame = pl.read_csv(data, separator=separator, infer_schema=False, truncate_ragged_lines=True)
+        widths = _widths(data, separator)[1 : len(frame) + 1] if _may_end_early(frame) else None
         del data
         frame = frame.rechunk()
-        widths = _widths(text, separator)[: len(frame)] if _may_end_early(frame) else None
         return Grid(trimmed(frame), np.arange(1, len(frame) + 1), separator=separator, widths=widths)
     records = dict(_records(text.split("\n"), separator))
     cells = [(record + [""] * width)[:width] for record in records.values()]
@@ -75,11 +75,11 @@ def _may_end_early(frame: pl.DataFrame) -> bool:
     return any(0 < cells.null_count() < len(cells) for cells in frame)
 
 
-def _widths(text: str, separator: str) -> Ints:
-    lines = pl.Series([text]).str.split("\n").explode()
-    if '"' in text:
-        lines = lines.str.replace_all('"[^"]*"', "")
-    return lines.str.count_matches(separator, literal=True).fill_null(0).to_numpy().astype(np.int64) + 1
+def _widths(data: bytes, separator: str) -> Ints:
+    """The number of cells on each line, counted on the marks alone."""
+    marks = data.translate(None, bytes(set(range(256)) - set(f'{separator}"\n'.encode())))
+    marks = re.sub(rb'"[^"]*"', b"", marks.replace(b'""', b"")) + b"\n"
+    return np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == ord("\n")), prepend=-1)
 
 
 def _find_separator(lines: list[str]) -> str:

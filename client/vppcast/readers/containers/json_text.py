@@ -11,12 +11,19 @@ from vppcast_core.errors import InputError
 # Each takes some 100 bytes of memory.
 _MAX_VALUES = 10_000_000
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*([{\[\]]|(null|-?[\d.]+|"[^"\n]*")\s*,))')
-_SPACE = re.compile(r"\s*")
+_LEAD_IN = re.compile(r"(?:\s*(?://|```).*\n){0,20}(?:\s*[\w.$]{1,80}\()?")
+_NO_SPACE = re.compile(r"\S")
 _HALF_CHARACTER = re.compile(r"(\\\\|\\ud[89ab]..\\ud[c-f]..)|\\ud[89a-f]..", re.I)
 
 
 def is_json(text: str) -> bool:
-    return bool(_START.match(text))
+    return bool(_START.match(text, _lead_in(text)))
+
+
+def _lead_in(text: str) -> int:
+    """The length of what stands before the JSON: comments, the fence of a pasted block, or a script's callback."""
+    match = _LEAD_IN.match(text)
+    return match.end() if match else 0
 
 
 def parse_json(text: str, name: str) -> Tree:
@@ -34,16 +41,15 @@ def parse_json(text: str, name: str) -> Tree:
         return mapping
 
     # Half of a surrogate pair is valid in JSON, but is no text.
-    text = _HALF_CHARACTER.sub(lambda match: match[1] or r"\ufffd", text).strip()
+    text = _HALF_CHARACTER.sub(lambda match: match[1] or r"\ufffd", text).rstrip("`); \n\t")
     decoder = json.JSONDecoder(
         object_pairs_hook=unrepeated, parse_float=Number, parse_int=Number, parse_constant=lambda _: None, strict=False
     )
-    documents, place = [], 0
+    documents, place = [], _lead_in(text)
     try:
-        while place < len(text):
-            document, place = decoder.raw_decode(text, place)
+        while more := _NO_SPACE.search(text, place):
+            document, place = decoder.raw_decode(text, more.start())
             documents.append(document)
-            place = space.end() if (space := _SPACE.match(text, place)) else place
     except json.JSONDecodeError as error:
         raise InputError(
             f"{name}, line {error.lineno}, character {error.colno} is not valid JSON ({error.msg}); "

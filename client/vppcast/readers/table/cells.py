@@ -106,5 +106,5 @@ def _trimmed(cells: pl.Series) -> pl.Series:
     # Keeping the original where nothing changed spares a copy of the whole file.
     if stripped.str.len_bytes().sum() < cells.str.len_bytes().sum():
         cells = stripped
-    is_empty = cells == ""
+    is_empty = cells.str.len_bytes() == 0
     return cells.set(is_empty, None) if is_empty.any() else cells

@@ -11,7 +11,8 @@ from vppcast.readers.table.cells import spread
 from vppcast.readers.table.names import quoted
 from vppcast.readers.table.table import Table
 from vppcast.readers.time.dates import ORDERS
-from vppcast.readers.time.stamps import Stamps, read_stamps, split_ranges
+from vppcast.readers.time.ranges import split_ranges
+from vppcast.readers.time.stamps import Stamps, read_stamps
 from vppcast_core.errors import InputError
 
 # Up to this share of dates that only the other order can read are slips.

@@ -1,18 +1,17 @@
 """Columns of time stamps in any spelling, read as clock readings and offsets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 
 import numpy as np
 import polars as pl
 
-from vppcast.readers.containers.counted_times import iso_duration
 from vppcast.readers.sources import DateOrder
 from vppcast.readers.table.cells import spread
 from vppcast.readers.table.table import Mask
 from vppcast.readers.time.dates import ORDERS, readings
 from vppcast.readers.time.zones import DAY_S, HOUR_S, moments, read_marks
-from vppcast_core.values.base import Floats
+from vppcast_core.values.base import Floats, Ints
 
 _ISO = r"^(?:19|20|21)[0-9]{2}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}(?::[0-5][0-9])?$"
 _DATE = r"(?:\d{1,4}[-./] ?\d{1,2}[-./] ?\d{1,4}|\d{8}|.*\p{L}{3}.*\d{4})"
@@ -42,6 +41,7 @@ _PARTS = (
 )
 _USUAL = r"^(?:[^:]*[ T])?[0-9]{1,2}:[0-5][0-9](?::[0-5][0-9](?:\.0+)?)?(?:[ Z+-][^\n]*)?$"
 _NEEDS_NO_RESPELLING = r"^(?:[0-9]{1,4}(?:[-./][0-9]{1,4}){2})?(?:[ T]?[0-9]{1,2}:00:00(?:[-+Z][0-9:]*)?)?$"
+_MANY = 10_000
 _LAST_QUICK_S = 2**32
 _SERIAL_OF_1970 = 25_569
 
@@ -72,6 +72,10 @@ class Stamps:
         before, after = moments(wall_s, zone if is_local.any() else UTC)
         return np.where(is_local, before, wall_s - self.offset_s), np.where(is_local, after, wall_s - self.offset_s)
 
+    def take(self, places: Ints) -> "Stamps":
+        days = {order: days[places] for order, days in self.days.items()}
+        return Stamps(days, self.time_s[places], self.offset_s[places], self.zone)
+
     def at_time(self, clock: "Stamps") -> "Stamps":
         """These dates, at the times of day in another column."""
         return Stamps(self.days, clock.time_s + 0 * self.time_s, clock.offset_s, clock.zone)
@@ -90,14 +94,22 @@ def read_stamps(cells: pl.Series) -> Stamps:
         sample = spread(cells)
     if stamps := _read_iso(cells, sample) or _read_counts(cells, sample):
         return stamps
-    # A large column has few distinct hours, and only those need the slow, general reading.
+    if len(cells) < _MANY or sample.n_unique() > 0.98 * len(sample):
+        return _read_by_hour(cells)
+    # Where stamps repeat, as a large fleet's do, each is read once.
+    cells = cells.fill_null("")
+    distinct = cells.unique()
+    return _read_by_hour(distinct).take(cells.cast(pl.Enum(distinct)).to_physical().to_numpy())
+
+
+def _read_by_hour(cells: pl.Series) -> Stamps:
+    """A large column has few distinct hours, and only those need the slow, general reading."""
     hours, past_s = _split_off_minutes(cells.fill_null(""))
     distinct = hours.unique()
     place = hours.cast(pl.Enum(distinct)).to_physical().to_numpy()
-    stamps = _read_text(distinct)
-    days = {order: days[place] for order, days in stamps.days.items()}
-    time_s = stamps.time_s[place] + past_s
-    return Stamps(days, np.where(time_s > DAY_S, np.nan, time_s), stamps.offset_s[place], stamps.zone)
+    stamps = _read_text(distinct).take(place)
+    time_s = stamps.time_s + past_s
+    return replace(stamps, time_s=np.where(time_s > DAY_S, np.nan, time_s))
 
 
 def _read_iso(cells: pl.Series, sample: pl.Series) -> Stamps | None:
@@ -177,37 +189,3 @@ def _read_text(cells: pl.Series) -> Stamps:
     time_s[(dates != "").to_numpy() & ~is_date] = np.nan
     offset_s[np.isinf(offset_s)] = np.nan
     return Stamps(dict(zip(ORDERS, days.T, strict=True)), time_s, offset_s, zone)
-
-
-def split_ranges(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
-    """The starts and ends of cells such as `01.01.2019 00:00 - 01.01.2019 01:00`, `00:00-00:15` or `00 - 01`."""
-    sample = spread(cells)
-    if 2 * sample.str.contains(r"(?:Z|[-+]\d\d:\d\d)/P[T\d]").sum() > len(sample):
-        return _split_durations(cells)
-    hours = r"^(\d\d?)[ab]?\s*[-–]\s*(\d\d?)[ab]?$"
-    if len(sample) and sample.str.contains(hours).sum() > len(sample) / 2:
-        cells, sample = (part.str.replace(hours, "${1}:00 - ${2}:00") for part in (cells, sample))
-    clock = r"\d[:hu.]\d\d"
-    patterns = [rf"^(.*{clock}.*?)(?:\s+(?:-|to|bis)\s+|\s*[–—]\s*)(.*{clock}.*)$", r"^(\d{4}-.*T.*)/(\d{4}-.*T.*)$"]
-    # After a date, -01:00 is an offset, unless it changes from row to row.
-    tight = r"^(.*\d:\d\d)-(\d\d?:\d\d(?::\d\d)?)$"
-    if sample.str.extract(tight, 2).drop_nulls().n_unique() > 2 or sample.str.contains(r"^\d\d?:\d\d-").any():
-        patterns.append(tight)
-    for pattern in patterns:
-        if sample.str.contains(pattern).sum() > len(sample) / 2:
-            starts, ends = cells.str.extract_groups(pattern).struct.unnest()
-            # A zone that is named once, after the end, holds for the start too.
-            marks = ends.str.extract(r"[0-9]( ?\(?(?:[A-Z]{3}|Z)[^()]*\)?)$")
-            if 2 * marks.count() > len(marks) and starts.str.contains(r"[0-9]$").all():
-                starts = starts + marks.fill_null("")
-            return starts.fill_null(cells), ends
-    return cells, None
-
-
-def _split_durations(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The starts and ends of cells such as `2026-06-15T17:00Z/PT2H`."""
-    starts, lengths = cells.str.split_exact("/", 1).struct.unnest()
-    seconds = {text: iso_duration(text).total_seconds() for text in lengths.drop_nulls().unique()}
-    stamps = read_stamps(starts)
-    end_s = stamps.wall_s("ymd") - stamps.offset_s + _floats(lengths.replace_strict(seconds, default=None))
-    return starts, pl.Series(end_s).cast(pl.Int64, strict=False).cast(pl.String)

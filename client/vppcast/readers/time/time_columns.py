@@ -14,7 +14,8 @@ from vppcast.readers.table.names import compact, listed, quoted, without_bracket
 from vppcast.readers.table.table import Column, Table
 from vppcast.readers.time.dates import day_number, month_number
 from vppcast.readers.time.durations import names_duration
-from vppcast.readers.time.stamps import Stamps, from_wall, read_stamps, split_ranges
+from vppcast.readers.time.ranges import split_ranges
+from vppcast.readers.time.stamps import Stamps, from_wall, read_stamps
 from vppcast.readers.time.zone_columns import column_zone, holds_zones, only_zone, with_row_zones
 from vppcast.readers.time.zones import DAY_S, stated_zone
 from vppcast_core.errors import InputError

@@ -54,6 +54,8 @@ _IN_WORDS = {
 
 def zone_in_words(words: list[str]) -> str | None:
     """The IANA name of a zone such as Eastern Time or Beijing time."""
+    if "time" not in words[1:]:
+        return None
     text = " ".join(words)
     ending = r" (standard |daylight |prevailing |summer |local )?time\b"
     return next((zone for name, zone in _IN_WORDS.items() if re.search(rf"\b({name}){ending}", text)), None)
