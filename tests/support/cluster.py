@@ -14,6 +14,7 @@ from tests.support.proxy import Proxy
 from vppcast.scenario.sections import AGGREGATOR_KEYS
 from vppcast_core.hosting.tls import trust_for
 from vppcast_core.hosting.tokens import TokenFile
+from vppcast_core.masks.identity import IDENTITY_FILE, Identity
 from vppcast_core.messages.policy import POLICY_KEYS
 
 # Only a hang takes this long, even on a busy machine.
@@ -123,6 +124,8 @@ class Cluster:
             own = {key: entry[key] for key in ("name", *_OWNERS_KEYS) if key in entry}
             party.config.write_text(json.dumps({"reveal": "sensitivity", **own}))
             outlooks.append({key: value for key, value in entry.items() if key not in _OWNERS_KEYS})
+        if scenario.get("masked"):
+            self._pin_roster()
         others = {"dso": self.dso, **self.aggregators}
         self.parties = {"operator": self.operator, **others}
         self.proxies = {name: Proxy(party.port) for name, party in others.items() if proxied}
@@ -133,6 +136,13 @@ class Cluster:
         settings = {key: value for key, value in scenario.items() if key != "market"}
         settings |= {"subregions": outlooks, "peers": {"dso": peers.pop("dso"), "aggregators": peers}}
         self.operator.config.write_text(json.dumps(settings))
+
+    def _pin_roster(self):
+        identities = {name: Identity.new() for name in self.aggregators}
+        roster = {name: identity.public for name, identity in identities.items()}
+        for name, party in self.aggregators.items():
+            identities[name].write(party.data_dir / IDENTITY_FILE)
+            party.config.write_text(json.dumps({**json.loads(party.config.read_text()), "roster": roster}))
 
     def __enter__(self):
         return self

@@ -19,7 +19,6 @@ from tests.support.proxy import HANG_UP, SILENCE
 KINDS = ("kill", "drop request", "drop reply", "hang up", "double", "delay", "replay")
 # The party stays down until the run has ended. It is drawn seldom, as it takes a whole deadline.
 OUTAGE, _OUTAGE_SHARE = "outage", 0.06
-_BODIES = [{"method": method, "seed": seed} for method in ("newton", "algorithm1") for seed in (1, 2)]
 
 
 @dataclass(frozen=True)
@@ -42,9 +41,9 @@ class Tally:
     faults: Counter = field(default_factory=Counter)
 
 
-def run_with_faults(cluster, seeds, deadline_s, report=lambda *_: None):
+def run_with_faults(cluster, seeds, deadline_s, methods=("newton", "algorithm1"), report=lambda *_: None):
     baselines = []
-    for body in _BODIES:
+    for body in ({"method": method, "seed": seed} for method in methods for seed in (1, 2)):
         cluster.calm()
         outcome = cluster.outcome(cluster.run(**body)["id"])
         assert outcome["status"] == "converged"
@@ -73,7 +72,7 @@ def run_with_faults(cluster, seeds, deadline_s, report=lambda *_: None):
         party.kill()
     cluster.start()
     assert {run: cluster.result(run) for run in results} == results
-    assert len(_all_runs(cluster.operator)) == len(_BODIES) + len(results), "a repeated request made a second run"
+    assert len(_all_runs(cluster.operator)) == len(baselines) + len(results), "a repeated request made a second run"
     return tally
 
 

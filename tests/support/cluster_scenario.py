@@ -43,3 +43,11 @@ def scenario(market=LINE, **settings):
     ]
     defaults = {"periods": 3, "simulate": True, "prediction_cost": 0.005, "round_timeout_s": 120}
     return {**defaults, **settings, "market": market, "subregions": subregions}
+
+
+def forecast_scenario(market=LINE, **settings):
+    """The same with a shared forecast in each subregion, as masks need."""
+    document = scenario(market, **settings)
+    for subregion in document["subregions"]:
+        subregion["renewables"]["forecast_kw"] = subregion["renewables"].pop("mean_kw")
+    return document

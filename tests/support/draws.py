@@ -121,6 +121,18 @@ def draw(seed):
     return {**clock, "tolerance_kw": 1e-6, "market": market, "subregions": subregions}, grid
 
 
+def for_masks(scenario):
+    """A drawn scenario with masks and shared forecasts, or None if it has too few subregions."""
+    subregions = [
+        {
+            **entry,
+            "renewables": {"forecast_kw": entry["renewables"].get("mean_kw") or entry["renewables"]["forecast_kw"]},
+        }
+        for entry in scenario["subregions"]
+    ]
+    return {**scenario, "subregions": subregions, "masked": True} if len(subregions) >= 3 else None
+
+
 def compare(scenario, grid, folder):
     """Asserts that a run equals the central program and meets every constraint. Returns the run's result."""
     if grid:

@@ -51,7 +51,7 @@ def show_result(result: Result) -> None:
     how = f"in {result.rounds} rounds of {result.method}" if result.rounds else "in closed form"
     scheme = "" if result.scheme == "decentralized" else f", scheme {result.scheme}"
     simulated = ", on simulated output" if result.simulated else ""
-    status = f"{result.status} {how}{scheme}{simulated}"
+    status = f"{result.status} {how}{', masked' if result.masked else ''}{scheme}{simulated}"
     if result.saving:
         out.print(f"\n{result.name}: {horizon(clock)}; {saving_wording.fleet(result._reports)}")
         _show_saving(out, result.saving, result.currency)
@@ -67,7 +67,11 @@ def show_result(result: Result) -> None:
     for name, part in result.subregions.items():
         series = [part.demand_kw, part.expected_renewables_kw, part.net_demand_kw]
         series += [settled.actual_kw[name]] if settled else []
-        rows.append([name, f"{np.mean(part.precision):.3f}", *(f"{sum(kw) * scale:,.1f}" for kw in series)])
+        rows.append(
+            [name, f"{np.mean(part.precision):.3f}", *(f"{sum(kw) * scale:,.1f}" if kw else "masked" for kw in series)]
+        )
+    if result.totals:
+        rows.append(["All", "", f"{sum(result.totals.demand_kw) * scale:,.1f}"])
     if not result.saving or any(any(part.expected_renewables_kw) for part in result.subregions.values()):
         out.print(table(headings, rows))
 

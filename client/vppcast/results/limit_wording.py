@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from vppcast.results.own_totals import with_own_totals
 from vppcast.results.saving import past_limits_kw
 from vppcast.results.saving_wording import listed
 from vppcast_core.messages.run_result import RunResult
@@ -107,12 +108,13 @@ def misses_of(reports: Mapping[str, RunReport], clock: Clock) -> list[Misses]:
 
 def passed_at_settlement(result: RunResult, reports: Mapping[str, RunReport]) -> list[str]:
     """Demand stays as planned, so output that falls short can take a subregion past a limit that the plan kept."""
+    result = with_own_totals(result, reports)
     if (settled := result.settlement) is None:
         return []
     sentences, clock = [], result.clock
     for name, report in reports.items():
         part, curtailed_kw = result.subregions[name], (settled.curtailed_at_limits_kw or {}).get(name, 0.0)
-        real_kw = np.subtract(part.demand_kw, settled.actual_kw[name]) + curtailed_kw
+        real_kw = np.array(part.demand_kw) - settled.actual_kw[name] + curtailed_kw
         over_kw = past_limits_kw(real_kw, report)
         worse = over_kw > past_limits_kw(np.array(part.net_demand_kw), report) + _LEAST_EXCESS_KW
         if worse.any():

@@ -68,7 +68,7 @@ class Result(RunResult):
         for name, subregion in self.subregions.items():
             actual = {"actual_renewables_kw": self.settlement.actual_kw[name]} if self.settlement else {}
             keys = {"precision", "demand_kw", "expected_renewables_kw", "net_demand_kw"}
-            columns = {"subregion": name, **subregion.model_dump(include=keys), **actual}
+            columns = {"subregion": name, **subregion.model_dump(include=keys, exclude_none=True), **actual}
             if any(other.curtailed_kw for other in self.subregions.values()):
                 columns["curtailed_kw"] = subregion.curtailed_kw or 0.0
             frames.append(self._by_period(columns))

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field
 
+from vppcast.results.own_totals import with_own_totals
 from vppcast_core.messages.run_result import RunResult, SubregionResult
 from vppcast_core.messages.schedules import RunReport
 from vppcast_core.messages.site_results import SiteTotals
@@ -55,7 +56,8 @@ class LeftAlone:
 
     @classmethod
     def of(cls, result: RunResult, reports: Mapping[str, RunReport], curves: Sequence[PriceCurve]) -> Self:
-        subregions_kw = {name: _alone_kw(part, reports.get(name)) for name, part in result.subregions.items()}
+        parts = with_own_totals(result, reports).subregions
+        subregions_kw = {name: _alone_kw(part, reports.get(name)) for name, part in parts.items()}
         net_kw = np.maximum(np.sum(list(subregions_kw.values()), axis=0), [curve.least_kw for curve in curves])
         blur_kw = (result.imbalance_kw or 0.0) + 1e-6
         periods = zip(curves, net_kw.tolist(), result.price_per_kwh or [], strict=True)
@@ -70,7 +72,7 @@ def _alone_kw(part: SubregionResult, report: RunReport | None) -> Floats:
     """At its export limit, a subregion's renewables are curtailed with or without a plan."""
     if report is None or report.sites is None:
         return np.array(part.net_demand_kw)
-    demand_kw = part.demand_kw - report.sites.planned.demand_kw + report.sites.alone.demand_kw
+    demand_kw = np.array(part.demand_kw) - report.sites.planned.demand_kw + report.sites.alone.demand_kw
     net_kw: Floats = demand_kw - part.expected_renewables_kw
     return net_kw + curtailed_at_limit_kw(net_kw, np.array(part.expected_renewables_kw), report)
 
@@ -90,6 +92,8 @@ def saving_of(result: RunResult, reports: Mapping[str, RunReport], curves: Seque
     summaries = [report.sites for report in reports.values() if report.sites]
     if not summaries or result.price_per_kwh is None:
         return None
+    if result.masked and result.unreached:
+        return None
     left, prices, hours = LeftAlone.of(result, reports, curves), np.array(result.price_per_kwh), result.clock.hours
 
     def costs(sites: list[SiteTotals], net_kw: Floats, at: Floats, subregions_kw: Mapping[str, Floats]) -> Costs:
@@ -107,7 +111,9 @@ def saving_of(result: RunResult, reports: Mapping[str, RunReport], curves: Seque
             outside_band_degree_hours=sum(part.outside_band_degree_hours for part in sites),
         )
 
-    planned_kw = {name: np.array(part.net_demand_kw) for name, part in result.subregions.items()}
+    planned_kw = {
+        name: np.array(part.net_demand_kw) for name, part in with_own_totals(result, reports).subregions.items()
+    }
     planned = costs([part.planned for part in summaries], np.array(result.net_demand_kw), prices, planned_kw)
     alone = costs([part.alone for part in summaries], left.net_demand_kw, left.price_per_kwh, left.subregions_kw)
     shifted = sum(float((part.alone.demand_kw - part.planned.demand_kw) @ prices) for part in summaries) * hours

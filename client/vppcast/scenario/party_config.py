@@ -36,7 +36,7 @@ def read_dso_file(path: Path) -> MarketSpec:
 
 def read_aggregator_file(path: Path) -> tuple[str, SubregionConsumers | None, Policy]:
     """A file with only a name leaves the consumers to `PUT /v1/consumers`."""
-    document, reader = _read(path, "an aggregator", ("name", *AGGREGATOR_KEYS, *POLICY_KEYS))
+    document, reader = _read(path, "an aggregator", ("name", *AGGREGATOR_KEYS, *POLICY_KEYS, "roster"))
     name = validate(_Named, {key: document[key] for key in ("name",) if key in document}, str(path)).name
     section = {key: document[key] for key in AGGREGATOR_KEYS if key in document}
     return name, reader.consumers(name, section) if section else None, read_policy(name, document)

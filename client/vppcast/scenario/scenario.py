@@ -14,6 +14,7 @@ from vppcast.scenario.plain import plain
 from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
+from vppcast_core.masks.fixed_point import FEWEST_MEMBERS
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.horizons import refuse_lists, with_horizon
 from vppcast_core.messages.market_spec import MarketSpec
@@ -78,6 +79,11 @@ class Scenario:
 
     def policy(self, subregion: str) -> Policy:
         return self.policies.get(subregion) or Policy()
+
+    def policies_for(self, identities: Mapping[str, str]) -> dict[str, Policy]:
+        """Each subregion's policy. With their public `identities`, these are its roster."""
+        roster = {"roster": dict(identities)} if len(identities) >= FEWEST_MEMBERS else {}
+        return {name: self.policy(name).model_copy(update=roster) for name in self.consumers}
 
     def with_settings(self, **settings: Any) -> Self:
         """A copy with other top-level keys, such as `method`, `scheme`, `seed` or `day`. No file is read again."""

@@ -21,7 +21,7 @@ from vppcast_core.messages.consumers import (
     SubregionConsumers,
 )
 from vppcast_core.messages.market_spec import Case, MarketSpec
-from vppcast_core.messages.policy import POLICY_KEYS, Policy
+from vppcast_core.messages.policy import Policy
 from vppcast_core.messages.run_spec import RunSpec, SubregionName, SubregionSpec
 from vppcast_core.values.base import Model
 from vppcast_core.values.clock import ZoneName
@@ -176,7 +176,7 @@ class Reader:
 
 
 def read_policy(name: str, section: dict[str, Any]) -> Policy:
-    return validate(Policy, {key: section[key] for key in POLICY_KEYS if key in section}, name)
+    return validate(Policy, {key: section[key] for key in Policy.model_fields if key in section}, name)
 
 
 def _place_of(item: Any, key: str, place: str) -> str:

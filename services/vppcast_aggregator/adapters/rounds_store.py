@@ -7,7 +7,7 @@ import numpy as np
 from vppcast_aggregator.consumers.sites.directions import Mask
 from vppcast_core.errors import ConflictError
 from vppcast_core.storage.store import RecordType, Store
-from vppcast_core.values.base import GappyVector, Model, Vector
+from vppcast_core.values.base import Floats, GappyVector, Model, Vector
 
 
 class Directions(Model):
@@ -21,6 +21,11 @@ class PlannedExport(Model):
 
     demand_kw: Vector
     export_limit_kw: GappyVector
+
+    def curtailed_kw(self, actual_kw: Floats) -> Floats:
+        too_much_kw = np.fmax(actual_kw - self.demand_kw - self.export_limit_kw, 0.0)
+        curtailed_kw: Floats = np.minimum(too_much_kw, np.maximum(actual_kw, 0.0))
+        return curtailed_kw
 
 
 DIRECTIONS = RecordType("directions", Directions)

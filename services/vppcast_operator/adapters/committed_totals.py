@@ -30,6 +30,8 @@ def committed_rows(store: Store, result: RunResult) -> list[Row]:
     rows, dispatched_s = [], result.created_at.timestamp()
     edges_s = np.round(result.clock.edges_s()).astype(np.int64)
     for name, part in result.subregions.items():
+        if part.net_demand_kw is None:
+            continue  # The run is masked.
         if name in result.unreached or name in (result.away or ()):
             continue
         older = store.get(COMMITTED_TOTAL, name)

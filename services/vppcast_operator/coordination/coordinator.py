@@ -11,6 +11,7 @@ from vppcast_core.messages.protocol import Link
 from vppcast_core.messages.run_result import Round, RunResult, SubregionResult
 from vppcast_core.values.base import Floats
 from vppcast_operator.coordination.gather import gather_by_name
+from vppcast_operator.coordination.masking.rounds import MaskedRounds
 from vppcast_operator.coordination.methods import algorithm1, newton, secant, smoothed
 from vppcast_operator.coordination.noisy_predictions import blame_noise
 from vppcast_operator.coordination.outcomes import Agreement, BeyondGridError, NoPlanError, UnplannableError
@@ -48,7 +49,7 @@ class Coordinator:
         self._run, self._inputs, self.precedents = run, inputs, precedents
         self._links = {subregion.name: links.aggregators[subregion.name] for subregion in inputs.subregions}
         self.market = PriceCurves(run, inputs, links.dso)
-        self.rounds = Rounds(run, inputs, self._links, record, precedents)
+        self.rounds = (MaskedRounds if inputs.spec.masked else Rounds)(run, inputs, self._links, record, precedents)
         self._preliminary_sales: dict[str, PredictionSale] = {}
 
     async def decide(self, accepted: RunResult) -> Decision:
@@ -56,7 +57,7 @@ class Coordinator:
         dispatched_s = accepted.created_at.timestamp() if accepted.dispatched else None
         await gather_by_name({"aggregators": self._open(dispatched_s), "market": self.market.open()})
         for_sale = any(subregion.buys_predictions for subregion in self._inputs.subregions)
-        slope = await self._slope() if for_sale else None
+        slope = await self._slope() if for_sale and not self._inputs.spec.masked else None
         sales, agreement = await self._plan(slope, preliminary=False)
         result = await self._result(accepted, sales, agreement)
         actual_kw = {item.name: item.actual_kw for item in self._inputs.subregions if item.actual_kw is not None}
@@ -72,7 +73,11 @@ class Coordinator:
 
         async def open_at(subregion: SubregionInputs) -> protocol.Opened:
             message = protocol.Open(
-                run=self._run, clock=inputs.clock, fixed_demand_kw=subregion.fixed_demand_kw, dispatched_s=dispatched_s
+                run=self._run,
+                clock=inputs.clock,
+                fixed_demand_kw=subregion.fixed_demand_kw,
+                masked=inputs.spec.masked,
+                dispatched_s=dispatched_s,
             )
             try:
                 return await self._links[subregion.name].send(protocol.OPEN, message, inputs.spec.round_timeout_s)
@@ -83,9 +88,7 @@ class Coordinator:
         replies = await gather_by_name({subregion.name: open_at(subregion) for subregion in inputs.subregions})
         if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
             raise UnplannableError(unplannable)
-        self.rounds.smoothed = {name for name, reply in replies.items() if reply.needs_smoothing}
-        if self.rounds.method == "newton" and any(reply.totals_only for reply in replies.values()):
-            self.rounds.method = "secant"
+        await self.rounds.opened(replies)
 
     async def _slope(self) -> Floats:
         """The α that predictions are bought for: on a grid, the slope at a plan made without them."""
@@ -135,22 +138,7 @@ class Coordinator:
         cleared = await self.market.clear(total_kw, agreement.prices, agreement.imbalance_kw)
         prices = self.market.planned_prices(agreement.prices, cleared)
         total_kw = total_kw + cleared.curtailed_kw
-        subregions = {
-            subregion.name: SubregionResult(
-                precision=sale.precision.tolist(),
-                demand_kw=(net_kw + sale.expected_kw).tolist(),
-                expected_renewables_kw=sale.expected_kw.tolist(),
-                net_demand_kw=net_kw.tolist(),
-                **subregion.result_fields,
-            )
-            for subregion, sale, net_kw in zip(given, sales.values(), rounds.net_demands_kw, strict=True)
-        }
-        answering = {name: signal for name, signal in rounds.signals.items() if name not in rounds.held}
-        of_all = not accepted.dispatched
-        for name, summary in (
-            await summaries(answering, self._links, self._inputs.spec.round_timeout_s, of_all)
-        ).items():
-            subregions[name] = with_summary(subregions[name], summary)
+        accepted = accepted.model_copy(update=await self._by_subregion(sales))
         if (error_std_kw := self._inputs.error_std_kw) is not None:
             cost = self.market.expected_cost(total_kw, cleared.curtailed_kw, prices)
             accepted = accepted.model_copy(update={"error_std_kw": error_std_kw.tolist(), "expected_cost": cost})
@@ -172,8 +160,29 @@ class Coordinator:
                 "imbalance_kw": agreement.imbalance_kw,
                 "planned_cost": float(prices @ total_kw) * hours,
                 "prediction_cost": float(sum(sale.cost_per_h.sum() for sale in sales.values())) * hours,
-                "subregions": subregions,
                 "held": list(rounds.held),
                 "unreached": list(rounds.commits()),
             }
         )
+
+    async def _by_subregion(self, sales: dict[str, PredictionSale]) -> dict[str, object]:
+        """The result's `subregions` and, under masks, the `totals` of what those lack."""
+        rounds = self.rounds
+        subregions = {
+            subregion.name: SubregionResult(
+                precision=sale.precision.tolist(),
+                expected_renewables_kw=sale.expected_kw.tolist(),
+                history=subregion.history,
+            )
+            for subregion, sale in zip(self._inputs.subregions, sales.values(), strict=True)
+        }
+        if isinstance(rounds, MaskedRounds):
+            expected_kw = np.sum([sale.expected_kw for sale in sales.values()], axis=0)
+            return {"subregions": subregions, "totals": await rounds.totals(expected_kw)}
+        for (name, sale), net_kw in zip(sales.items(), rounds.net_demands_kw, strict=True):
+            demand = {"demand_kw": (net_kw + sale.expected_kw).tolist(), "net_demand_kw": net_kw.tolist()}
+            subregions[name] = subregions[name].model_copy(update=demand)
+        answering = {name: signal for name, signal in rounds.signals.items() if name not in rounds.held}
+        for name, summary in (await summaries(answering, self._links, self._inputs.spec.round_timeout_s)).items():
+            subregions[name] = with_summary(subregions[name], summary)
+        return {"subregions": subregions}

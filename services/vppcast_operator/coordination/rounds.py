@@ -47,6 +47,12 @@ class Rounds:
         self.smoothing: Smoothing | None = None
         self._preliminary = False
 
+    async def opened(self, replies: Mapping[str, protocol.Opened]) -> None:
+        """Takes what the aggregators said of themselves."""
+        self.smoothed = {name for name, reply in replies.items() if reply.needs_smoothing}
+        if self.method == "newton" and any(reply.totals_only for reply in replies.values()):
+            self.method = "secant"
+
     def begin(self, preliminary: bool) -> None:
         self._preliminary, self.preliminary_count = preliminary, self.count
 
@@ -93,30 +99,33 @@ class Rounds:
             for name, row in zip(self.names, rows, strict=True)
             if name not in self.held
         }
-        await gather_by_name({name: self._ask(name, signal) for name, signal in signals.items()})
-        return [self._response(name) for name in self.names]
+        return await self._play(signals)
 
     async def note(self, error_kw: float) -> None:
         """Records the last round."""
-        exchanges = {}
-        for name in self.names:
-            signal, reply = self.signals[name], self.replies[name]
-            exchanges[name] = Exchange(
-                intercept=signal.intercept,
-                slope=signal.slope if self.method == "algorithm1" else None,
-                net_demand_kw=reply.net_demand_kw,
-                sensitivity_diagonal=None if reply.sensitivity is None else self._response(name).diagonal,
-                numbers_received=sum(value.size for _, value in reply if isinstance(value, np.ndarray)),
-                held=name in self.held,
-            )
         await self._record(
             Round(
                 round=self.count,
                 preliminary=self._preliminary,
                 error_kw=error_kw if np.isfinite(error_kw) else None,
                 net_demand_kw=self.net_demands_kw.sum(axis=0),
-                subregions=exchanges,
+                subregions={name: self._exchange_of(name) for name in self.names},
             )
+        )
+
+    async def _play(self, signals: Mapping[str, Signal]) -> list[Response]:
+        await gather_by_name({name: self._ask(name, signal) for name, signal in signals.items()})
+        return [self._response(name) for name in self.names]
+
+    def _exchange_of(self, name: str) -> Exchange:
+        signal, reply = self.signals[name], self.replies[name]
+        return Exchange(
+            intercept=signal.intercept,
+            slope=signal.slope if self.method == "algorithm1" else None,
+            net_demand_kw=reply.net_demand_kw,
+            sensitivity_diagonal=None if reply.sensitivity is None else self._response(name).diagonal,
+            numbers_received=sum(value.size for _, value in reply if isinstance(value, np.ndarray)),
+            held=name in self.held,
         )
 
     def _response(self, name: str) -> Response:

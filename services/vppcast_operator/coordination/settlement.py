@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from vppcast_core.logs import log
-from vppcast_core.messages.protocol import SETTLE, Link, Settle
-from vppcast_core.messages.run_result import RunResult, Settlement
+from vppcast_core.messages.protocol import SETTLE, Link, LossShares, Settle
+from vppcast_core.messages.run_result import MaskedLosses, RunResult, Settlement
 from vppcast_core.values.base import Floats
+from vppcast_operator.coordination.masking.losses import curtailed_at_all_limits, drawn_in_shortfall
 from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.subregion_limits import curtailed_at_limits
 
@@ -15,16 +16,23 @@ from vppcast_operator.coordination.subregion_limits import curtailed_at_limits
 async def settle(
     result: RunResult, actual_kw: Mapping[str, Floats], market: PriceCurves, links: Mapping[str, Link], timeout_s: float
 ) -> Settlement:
-    at_limits_kw = await curtailed_at_limits(result, actual_kw, links, timeout_s)
-    fed_in_kw = np.array([kw - at_limits_kw.get(name, 0.0) for name, kw in actual_kw.items()])
-    demand_kw = np.sum([subregion.demand_kw for subregion in result.subregions.values()], axis=0)
-    net_kw, planned_prices = demand_kw - fed_in_kw.sum(axis=0), np.array(result.price_per_kwh)
+    if result.masked:
+        at_limits_kw, all_at_limits_kw = {}, await curtailed_at_all_limits(result, actual_kw, links, timeout_s)
+    else:
+        at_limits_kw = await curtailed_at_limits(result, actual_kw, links, timeout_s)
+        all_at_limits_kw = sum(at_limits_kw.values(), np.zeros(result.clock.periods))
+    real_kw, planned_prices = np.array(list(actual_kw.values())), np.array(result.price_per_kwh)
+    net_kw = result.total_demand_kw() - real_kw.sum(axis=0) + all_at_limits_kw
     cleared = await market.clear(net_kw, planned_prices, result.imbalance_kw or 0.0)
     # Past the import end, a DSO of the first release gives its last price even where the planned one is higher.
     prices = np.maximum(cleared.price_per_kwh, np.where(cleared.shortfall_kw > 0, planned_prices, -np.inf))
-    output_kw = np.maximum(fed_in_kw, 0.0).sum(axis=0)
+    output_kw = np.maximum(np.maximum(real_kw, 0.0).sum(axis=0) - all_at_limits_kw, 0.0)
     curtailed_kw = np.minimum(cleared.curtailed_kw, output_kw)
-    traded_kw = net_kw + curtailed_kw - unserved_kw(result, cleared.shortfall_kw).sum(axis=0)
+    if result.masked:
+        drawn_kw = await drawn_in_shortfall(result, cleared.shortfall_kw, links, timeout_s)
+    else:
+        drawn_kw = np.maximum(np.array([part.demand_kw for part in result.subregions.values()]), 0.0).sum(axis=0)
+    traded_kw = net_kw + curtailed_kw - np.minimum(cleared.shortfall_kw, drawn_kw)
     settlement = Settlement(
         price_per_kwh=prices.tolist(),
         net_demand_kw=(net_kw + curtailed_kw).tolist(),
@@ -34,6 +42,13 @@ async def settle(
         market_payment=float(prices @ traded_kw) * result.clock.hours,
         revision=result.settlement.revision + 1 if result.settlement else 1,
     )
+    if result.masked:
+        losses = MaskedLosses(
+            curtailed_at_limits_kw=all_at_limits_kw.tolist(),
+            curtailed_share=_share(curtailed_kw, output_kw).tolist(),
+            unserved_share=_share(cleared.shortfall_kw, drawn_kw).tolist(),
+        )
+        return settlement.model_copy(update={"masked_losses": losses})
     if not at_limits_kw:
         return settlement
     return settlement.model_copy(
@@ -50,6 +65,18 @@ def notices(result: RunResult) -> dict[str, Settle]:
     """What each aggregator needs for its bills, once there are any. Curtailment is shared in proportion to output."""
     if (settlement := result.settlement) is None:
         return {}
+    if losses := settlement.masked_losses:
+        shares = LossShares(curtailed=np.array(losses.curtailed_share), unserved=np.array(losses.unserved_share))
+        return {
+            name: Settle(
+                run=result.id,
+                revision=settlement.revision,
+                price_per_kwh=np.array(settlement.price_per_kwh),
+                delivered_kw=np.array(actual_kw),
+                shares=shares,
+            )
+            for name, actual_kw in settlement.actual_kw.items()
+        }
     at_limits_kw = settlement.curtailed_at_limits_kw or {}
     fed_in_kw = np.array(
         [np.subtract(settlement.actual_kw[name], at_limits_kw.get(name, 0.0)) for name in result.subregions]
@@ -79,7 +106,10 @@ async def send_notice(link: Link, notice: Settle, timeout_s: float) -> None:
 def _shared(loss_kw: Floats, power_kw: Floats) -> Floats:
     """A loss, shared among the rows whose power is positive, in proportion to it. None loses more than it has."""
     power_kw = np.maximum(power_kw, 0.0)
-    total_kw = power_kw.sum(axis=0)
-    share = np.divide(loss_kw, total_kw, out=np.zeros_like(total_kw), where=total_kw > 0)
-    shared_kw: Floats = np.clip(share, 0.0, 1.0) * power_kw
+    shared_kw: Floats = _share(loss_kw, power_kw.sum(axis=0)) * power_kw
     return shared_kw
+
+
+def _share(loss_kw: Floats, total_kw: Floats) -> Floats:
+    share: Floats = np.clip(np.divide(loss_kw, total_kw, out=np.zeros_like(total_kw), where=total_kw > 0), 0.0, 1.0)
+    return share

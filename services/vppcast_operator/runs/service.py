@@ -20,6 +20,7 @@ from vppcast_core.values.wall_time import REAL_TIME, WallTime
 from vppcast_operator.adapters.history_store import HistoryStore
 from vppcast_operator.adapters.run_store import RunStore, retry_storage
 from vppcast_operator.coordination.coordinator import Links
+from vppcast_operator.coordination.masking.terms import fit_for_masks
 from vppcast_operator.coordination.price_curves import PriceCurves
 from vppcast_operator.coordination.settlement import settle
 from vppcast_operator.forecasting.reading import read_inputs
@@ -65,7 +66,7 @@ class Operator:
             active_run.release("the operator is stopping")
 
     def inputs_for(self, asked: RunSpec) -> RunInputs:
-        return read_inputs(self._settings_for(asked), self.histories.of)
+        return fit_for_masks(read_inputs(self._settings_for(asked), self.histories.of))
 
     async def submit(self, asked: RunSpec, key: str | None = None) -> RunResult:
         """Returns once the run is written. The same `key` again gives the same run."""
@@ -89,6 +90,8 @@ class Operator:
             # A released client refuses a field that it does not know, even an empty one.
             if inputs.spec.currency:
                 result = result.model_copy(update={"currency": inputs.spec.currency})
+            if inputs.spec.masked:
+                result = result.model_copy(update={"masked": True})
             if inputs.spec.dispatch:
                 result = result.model_copy(update={"dispatched": True})
             current_run.set(result.id)

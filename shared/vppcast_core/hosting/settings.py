@@ -20,6 +20,7 @@ class Settings:
     link_token_file: Path | None = None
     tls_ca: Path | None = None
     keep_days: float | None = None
+    identity_file: Path | None = None
 
     def open_store(self, party: str) -> Store:
         if self.database_url:

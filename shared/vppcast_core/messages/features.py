@@ -19,6 +19,7 @@ FEATURES: Features = frozenset(
     {
         "absences",
         "dispatch",
+        "masks",
         "secant",
         "shortfall",
         "sites",

@@ -14,6 +14,7 @@ from pydantic import AfterValidator, Field, PrivateAttr
 from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_PERIODS
+from vppcast_core.masks.wire import SignedKey
 from vppcast_core.messages.features import Features, Needs
 from vppcast_core.values.base import Floats, IntVector, Matrix, Model, Number, Vector
 from vppcast_core.values.clock import Clock
@@ -70,6 +71,7 @@ class Open(Negotiated):
     dispatched_s: Annotated[Number | None, Needs("dispatch")] = Field(
         None, description="When the operator started it, if it is to take force at its commit. The newest plan wins."
     )
+    masked: Annotated[bool, Needs("masks")] = False
 
 
 class Opened(Message):
@@ -78,6 +80,7 @@ class Opened(Message):
     infeasible: Count = Field(description="How many consumers cannot be planned on this clock.")
     needs_smoothing: Annotated[bool, Needs("sites")] = False
     totals_only: Annotated[bool, Needs("secant")] = Field(False, description="Its owner reveals no sensitivity.")
+    key: Annotated[SignedKey | None, Needs("masks")] = None
 
 
 class Offer(Negotiated):
@@ -166,17 +169,26 @@ class Metered(Message):
     net_demand_kw: Vector
 
 
+class LossShares(Model):
+    """The share of all output that was curtailed, and of all demand that was not delivered."""
+
+    curtailed: Shares
+    unserved: Shares
+
+
 class Settle(Message):
     """Tells an aggregator the real-time prices and output to bill on.
 
     `delivered_kw` is the subregion's real output, less its share of any curtailment.
     `unserved_kw` is its share of any shortfall: demand that the grid could not deliver.
+    Under masks the operator knows neither. It sends the real output, with the `shares` to work out both from.
     """
 
     revision: Count
     price_per_kwh: Vector
     delivered_kw: Vector
     unserved_kw: Annotated[NonNegatives | None, Needs("shortfall")] = None
+    shares: Annotated[LossShares | None, Needs("masks")] = None
 
 
 class MarketMessage(Message):

@@ -3,10 +3,11 @@
 from datetime import datetime
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from vppcast_core.messages.run_spec import Method, Scheme
-from vppcast_core.values.base import Model, Vector
+from vppcast_core.values.base import Floats, Model, Vector
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve
 
@@ -25,17 +26,34 @@ class HistoryUse(Model):
 
 
 class SubregionResult(Model):
-    """One subregion's totals in a plan, with one number a period."""
+    """One subregion's totals in a plan, with one number a period. A masked run has only what the operator told it."""
 
     precision: list[float]
-    demand_kw: list[float]
+    demand_kw: list[float] | None = None
     expected_renewables_kw: list[float]
-    net_demand_kw: list[float]
+    net_demand_kw: list[float] | None = None
     history: HistoryUse | None = None
     quantiles_kw: dict[str, list[float]] | None = Field(None, description="Of output, at 0.1, 0.5 and 0.9.")
     curtailed_kw: list[float] | None = Field(None, description="At its own export limit; net demand is after it.")
     limits_passed: int | None = None
     targets_missed: int | None = None
+
+
+class Totals(Model):
+    """The sums over all subregions of what a masked run has for none of them."""
+
+    demand_kw: list[float]
+    curtailed_kw: list[float] | None = Field(None, description="At subregions' own export limits.")
+    limits_passed: int | None = None
+    targets_missed: int | None = None
+
+
+class MaskedLosses(Model):
+    """What a masked settlement has in place of each subregion's losses."""
+
+    curtailed_at_limits_kw: list[float]
+    curtailed_share: list[float] = Field(description="Of the output that subregions feed in.")
+    unserved_share: list[float] = Field(description="Of the demand of those that draw power.")
 
 
 class Settlement(Model):
@@ -51,6 +69,7 @@ class Settlement(Model):
     curtailed_at_limits_kw: dict[str, list[float]] | None = Field(
         None, description="By subregions at their own export limits, before `curtailed_kw`."
     )
+    masked_losses: MaskedLosses | None = None
 
 
 class RunSummary(Model):
@@ -83,6 +102,8 @@ class RunResult(RunSummary):
     planned_cost: float | None = Field(None, description="Net demand at the planned prices.")
     prediction_cost: float | None = None
     subregions: dict[str, SubregionResult] = {}
+    masked: bool | None = None
+    totals: Totals | None = Field(None, description="There if the run is masked.")
     settlement: Settlement | None = None
     held: list[str] = Field([], description="Silent subregions whose last reply stood.")
     unreached: list[str] = Field([], description="Subregions that have yet to receive the commit or settlement.")
@@ -94,13 +115,20 @@ class RunResult(RunSummary):
     error_std_kw: list[float] | None = Field(None, description="Of total output, where prices are expected ones.")
     expected_cost: float | None = Field(None, description="The mean of `market_payment`, given that error.")
 
+    def total_demand_kw(self) -> Floats:
+        """Of all subregions in a plan, masked or not."""
+        parts = [self.totals] if self.totals else self.subregions.values()
+        total_kw: Floats = np.array([part.demand_kw for part in parts]).sum(axis=0)
+        return total_kw
+
 
 class Exchange(Model):
     """What crossed one subregion's boundary in one round. Of the sensitivity, the diagonal is kept."""
 
     intercept: Vector
     slope: Vector | None = None
-    net_demand_kw: Vector
+    net_demand_kw: Vector | None = None
+    masked_kw: Vector | None = Field(None, description="In its place, the masked reply, read as if it were not.")
     sensitivity_diagonal: Vector | None = None
     numbers_received: int
     held: bool = False

@@ -98,6 +98,7 @@ class RunSpec(Model):
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
     scheme: Scheme = "decentralized"
     on_missing: Literal["fail", "hold"] = "fail"
+    masked: Annotated[bool, Field(strict=True)] = Field(False, description="The operator learns only the VPP's total.")
     round_timeout_s: Seconds = 30.0
     run_timeout_s: Seconds = 1800.0
     schedule: Schedule | None = Field(None, description="Only the operator's configuration sets it.")

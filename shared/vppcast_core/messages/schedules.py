@@ -71,6 +71,14 @@ class Utility(Model):
     prediction_cost: Vector
 
 
+class OwnTotals(Model):
+    """A subregion's planned totals, as a result without masks would have them."""
+
+    demand_kw: Vector
+    net_demand_kw: Vector
+    curtailed_kw: Vector | None = None
+
+
 class RunReport(Model):
     """How a run went at this aggregator. `faults` names the consumers that could not be planned."""
 
@@ -81,6 +89,7 @@ class RunReport(Model):
     sites: SiteSummary | None = None
     connection: ConnectionUse | None = Field(None, description="There if the subregion has limits of its own.")
     connection_misses: list[Miss] | None = Field(None, description="Those of them that the plan passes.")
+    totals: OwnTotals | None = Field(None, description="There if the run is masked.")
 
 
 class OpenedRun(Model):

@@ -16,6 +16,7 @@ from vppcast_core.messages.run_result import (
     RunSummary,
     Settlement,
     SubregionResult,
+    Totals,
 )
 from vppcast_core.messages.run_spec import History, Renewables, RunSpec, SubregionSpec
 from vppcast_core.messages.schedule import Schedule
@@ -96,6 +97,7 @@ ABSENCES: Absences = {
         "seed": 0,
         "scheme": "decentralized",
         "on_missing": "fail",
+        "masked": False,
         "round_timeout_s": 30.0,
         "run_timeout_s": 1800.0,
         "schedule": None,
@@ -106,13 +108,16 @@ ABSENCES: Absences = {
     },
     HistoryUse: {"model": None, "note": None},
     SubregionResult: {
+        "demand_kw": None,
+        "net_demand_kw": None,
         "history": None,
         "quantiles_kw": None,
         "curtailed_kw": None,
         "limits_passed": None,
         "targets_missed": None,
     },
-    Settlement: {"curtailed_at_limits_kw": None},
+    Settlement: {"curtailed_at_limits_kw": None, "masked_losses": None},
+    Totals: {"curtailed_kw": None, "limits_passed": None, "targets_missed": None},
     RunSummary: {"reason": None, "rounds": 0, "finished_at": None},
     RunResult: {
         "scheme": "decentralized",
@@ -126,6 +131,8 @@ ABSENCES: Absences = {
         "expected_cost": None,
         "prediction_cost": None,
         "subregions": {},
+        "masked": None,
+        "totals": None,
         "settlement": None,
         "held": [],
         "unreached": [],
@@ -136,6 +143,6 @@ ABSENCES: Absences = {
         "error_std_kw": None,
         "currency": None,
     },
-    Exchange: {"slope": None, "sensitivity_diagonal": None, "held": False},
+    Exchange: {"slope": None, "net_demand_kw": None, "masked_kw": None, "sensitivity_diagonal": None, "held": False},
     Round: {"preliminary": False},
 }

@@ -19,7 +19,7 @@ def pooled(scenario: Scenario) -> InProcess:
                 f"only in the paper's setting, and {beyond_the_paper(scenario)}; "
                 "give it a forecast_kw, or compare with the scheme complete or none"
             )
-    parties = InProcess(scenario.with_settings(method="newton"))
+    parties = InProcess(scenario.with_settings(method="newton", masked=False))
     parties.notes.append(
         "Nobody here buys predictions, so pooling the data adds nothing: the centralized plan is the one that newton "
         "finds under the decentralized scheme."

@@ -23,7 +23,7 @@ def welfare_of(
     outcome, hours = result.settlement or result, result.clock.hours
     utility = np.sum([part.utility for part in utilities], axis=0)
     prediction_cost = np.sum([part.prediction_cost for part in utilities], axis=0)
-    demand_kw = np.sum([subregion.demand_kw for subregion in result.subregions.values()], axis=0)
+    demand_kw = result.total_demand_kw()
     net_kw = np.array(outcome.net_demand_kw)
     if result.settlement and any(result.settlement.shortfall_kw):
         lost_kw = unserved_kw(result, np.array(result.settlement.shortfall_kw)).sum(axis=0)

@@ -36,7 +36,8 @@ def overview(plan: Plan, clock: Clock) -> Chart:
 
 def by_subregion(plan: Plan, clock: Clock) -> list[Chart]:
     """Of many subregions the largest come first, and a second chart has the next."""
-    parts = plan.subregions
+    if not (parts := plan.subregions):
+        return []
     if len(parts) > _MOST_BAR_GROUPS:
         parts = sorted(parts, key=lambda part: -part.demand_kw.sum())[:_MOST_DRAWN]
     title = "Demand against renewables, by subregion"

@@ -70,7 +70,7 @@ class Trade:
 
 @dataclass(frozen=True)
 class Plan:
-    """A plan's totals: for each subregion, for all of them, and with the market."""
+    """A plan's totals: for each subregion unless it is masked, for all of them, and with the market."""
 
     subregions: list[Balance]
     total: Balance
@@ -94,11 +94,12 @@ def plan_of(result: RunResult) -> Plan | None:
             np.array(real.actual_kw[name]) if real else None,
         )
         for name, part in result.subregions.items()
+        if not result.masked
     ]
     total = Balance(
         "All subregions",
-        np.sum([part.demand_kw for part in parts], axis=0),
-        np.sum([part.expected_kw for part in parts], axis=0),
+        result.total_demand_kw(),
+        np.sum([part.expected_renewables_kw for part in result.subregions.values()], axis=0),
         np.sum(list(real.actual_kw.values()), axis=0) if real else None,
     )
     prices, net_kw, curtailed_kw = np.array([result.price_per_kwh, result.net_demand_kw, result.curtailed_kw])
