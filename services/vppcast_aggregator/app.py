@@ -6,6 +6,8 @@ from fastapi import FastAPI
 
 from vppcast_aggregator.api.metrics import AskingMetrics
 from vppcast_aggregator.api.routes import add_routes
+from vppcast_aggregator.api.site_metrics import SiteMetrics
+from vppcast_aggregator.api.site_routes import add_site_routes, site_checks
 from vppcast_aggregator.runs.service import Aggregator
 from vppcast_core.hosting.auth import holder_of
 from vppcast_core.hosting.base_app import create_app
@@ -30,10 +32,13 @@ def create_aggregator(
     if consumers is not None:
         aggregator.put_consumers(consumers, from_file=True)
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}
+    checks |= site_checks(aggregator.devices, checks["owner"])
     app = create_app(
         "aggregator", checks, lambda: asyncio.to_thread(aggregator.check_ready), aggregator.prune, settings.keep_days
     )
     app.state.metrics.registry.register(AskingMetrics(aggregator.tally))
+    app.state.metrics.registry.register(SiteMetrics(aggregator.devices, time))
     serve_link(app, aggregator.handlers())
     add_routes(app, aggregator)
+    add_site_routes(app, aggregator.devices)
     return app

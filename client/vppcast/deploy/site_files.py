@@ -36,7 +36,7 @@ def with_named_series(table: SiteTable, profiles: Profiles, every: bool) -> tupl
     every = every and len(profiles) + len(table.series) <= MAX_KEYS
     named, series = dict(profiles), list(table.series)
     for place, entry in enumerate(table.series):
-        if not isinstance(entry, ScaledProfile) and (every or place in scaled):
+        if not isinstance(entry, ScaledProfile | str) and (every or place in scaled):
             name = f"series {place + 1}"
             while name in named:
                 name += "+"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
 from vppcast.remote.connection import Connection, RemoteAggregator, run_path
+from vppcast.remote.site_calls import SiteCalls
 from vppcast.results import site_frames
 from vppcast.results.frames import bill_frames, joined, schedule_frames
 from vppcast.results.result import Result
@@ -130,7 +131,7 @@ def _with_gaps(values: Sequence[float | None] | None) -> list[float | None] | No
     return None if values is None else [None if value != value else value for value in plain(values)]
 
 
-class AggregatorClient(_Client):
+class AggregatorClient(_Client, SiteCalls):
     """Sets an aggregator's consumers and sites, and reads their schedules and bills."""
 
     def put_consumers(self, body: Mapping[str, Any]) -> None:

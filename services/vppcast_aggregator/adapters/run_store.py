@@ -1,9 +1,12 @@
 """An aggregator's records: its consumers in each version, and what each run made of them."""
 
 import threading
+from collections.abc import Callable
 
 from vppcast_aggregator.adapters import format_1
 from vppcast_aggregator.adapters.delivery_store import DeliveryStore
+from vppcast_aggregator.adapters.devices.order_store import ORDER_RECORDS
+from vppcast_aggregator.adapters.devices.run_start import RUN_START
 from vppcast_aggregator.adapters.disclosures import DISCLOSURE_RECORDS, DisclosureStore
 from vppcast_aggregator.adapters.rounds_store import ROUND_RECORDS, RoundsStore
 from vppcast_aggregator.adapters.site_store import CONNECTION, SITE_RECORDS, SiteStore
@@ -18,7 +21,7 @@ from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import Adjustments
 from vppcast_core.messages.site_results import ConnectionUse
 from vppcast_core.storage.in_force import DISPATCHED, InForce
-from vppcast_core.storage.store import RecordType, Store
+from vppcast_core.storage.store import RecordType, Row, Store
 from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Floats, Model, Vector
 from vppcast_core.values.clock import Clock
@@ -56,7 +59,7 @@ FORMAT_1_PREDICTIONS = RecordType(
 COMMITMENT = RecordType("commitment", Commitment, {Commitment: {"preliminary": False, "smoothing": None}})
 SETTLEMENT = RecordType("settlement", SettledPrices, {SettledPrices: {"served_share": None}})
 _OWN_RECORDS = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT)
-_OF_A_RUN = (*_OWN_RECORDS, *SITE_RECORDS, *ROUND_RECORDS, *DISCLOSURE_RECORDS)
+_OF_A_RUN = (*_OWN_RECORDS, *SITE_RECORDS, *ROUND_RECORDS, *ORDER_RECORDS, RUN_START, *DISCLOSURE_RECORDS)
 
 
 class RunStore:
@@ -70,8 +73,14 @@ class RunStore:
         self._committing, self._settling = threading.Lock(), threading.Lock()
 
     def open(
-        self, run: str, clock: Clock, fixed_demand_kw: Floats | None, dispatched_s: float | None = None
+        self,
+        run: str,
+        clock: Clock,
+        fixed_demand_kw: Floats | None,
+        dispatched_s: float | None = None,
+        beside: Callable[[], list[Row]] = list,
     ) -> Snapshot:
+        """`beside` gives what else a new run begins with."""
         with self.consumers.lock:
             if (snapshot := self._store.get(RUN, run)) is None:
                 version = self.consumers.current()
@@ -81,7 +90,7 @@ class RunStore:
                 snapshot = Snapshot(
                     version=version, clock=clock, fixed_demand_kw=fixed_demand_kw, dispatched_s=dispatched_s
                 )
-                self._store.write(RUN.row(run, snapshot))
+                self._store.write(RUN.row(run, snapshot), *beside())
         return snapshot
 
     def is_open(self, run: str) -> bool:

@@ -4,6 +4,8 @@ A reply depends only on the signal and on what the run has stored. So a repeated
 nothing.
 """
 
+from functools import partial
+
 import numpy as np
 
 from vppcast_aggregator.adapters.rounds_store import PlannedExport
@@ -13,6 +15,7 @@ from vppcast_aggregator.consumers.flexible.stays import Progress
 from vppcast_aggregator.consumers.flexible.validation import check_description
 from vppcast_aggregator.consumers.sites.solver import SITES_KERNEL
 from vppcast_aggregator.consumers.sites.validation import check_sites
+from vppcast_aggregator.devices.devices import Devices
 from vppcast_aggregator.runs.guard import Guard
 from vppcast_aggregator.runs.queries import OwnerQueries
 from vppcast_aggregator.runs.subregions import OpenRun, Subregions
@@ -39,7 +42,8 @@ class Aggregator:
     def __init__(self, name: str, store: Store, policy: Policy | None = None, time: WallTime = REAL_TIME) -> None:
         self._name, self._store = name, RunStore(store, time)
         self.time, self.in_force = time, self._store.in_force
-        self._subregions = Subregions(name, self._store)
+        self.devices = Devices(name, store, self._store)
+        self._subregions = Subregions(name, self._store, self.devices)
         self.queries = OwnerQueries(self._store, self._subregions)
         self.tally = Tally()
         self._guard = Guard(self._unguarded(), policy or Policy().for_study(), self._store, self.tally)
@@ -64,7 +68,8 @@ class Aggregator:
         require_periods(message, message.clock.periods)
         if message.dispatched_s is not None and message.clock.start is None:
             raise InputError("a dispatched run needs a dated horizon")
-        snapshot = self._store.open(message.run, message.clock, message.fixed_demand_kw, message.dispatched_s)
+        start = partial(self.devices.start_of, message.run, message.clock, message.dispatched_s is not None)
+        snapshot = self._store.open(message.run, message.clock, message.fixed_demand_kw, message.dispatched_s, start)
         if snapshot.clock != message.clock:
             raise ConflictError(f"run {message.run} is open on another clock")
         try:
@@ -140,6 +145,8 @@ class Aggregator:
             outcome = self._subregions.smoothed(signal.run, signal.preliminary).outcome(signal)
             answer = outcome.answer
             commitment = commitment.model_copy(update={"prices": answer.prices, "smoothing": answer.smoothing})
+            output_kw = self._subregions.informed(signal.run, signal.preliminary).predictions.expected_kw
+            self.devices.keep_orders(signal.run, outcome.sites, outcome.use, output_kw, answer.curtailed_kw)
             standing = self._store.commit(signal.run, commitment, outcome.sites, outcome.use, outcome.vpp_prices)
             if course := self._subregions.course:
                 course.planned = outcome.sites
@@ -150,6 +157,8 @@ class Aggregator:
             standing = self._store.commit(signal.run, commitment)
         self._subregions.end_rounds(signal.run)
         self.in_force.recall(signal.run)
+        if self._store.snapshot(signal.run).dispatched_s is not None:
+            self.devices.dispatch.announce(None)
         if standing.round != signal.round or not np.allclose(standing.prices, commitment.prices, rtol=1e-7):
             raise ConflictError(f"run {signal.run} is committed to another signal, of round {standing.round}")
         return Message(run=signal.run)
@@ -173,7 +182,7 @@ class Aggregator:
         if consumers.as_site_table() is not None:
             # Compiling for the first time could take longer than a round may.
             SITES_KERNEL.compiled()
-        self._store.consumers.put(consumers, from_file)
+        self.devices.registry.put_consumers(consumers, from_file)
         return Stored(rows=len(table.ids), consumers=int(table.count.sum()))
 
     def replay(self, course: SiteCourse, progress: Progress) -> None:
@@ -185,6 +194,7 @@ class Aggregator:
 
     def prune(self, made_before_s: float) -> int:
         self._subregions.deliveries.catch_up()
+        self.devices.before_pruning()
         if pruned := self._store.prune(made_before_s):
             self._subregions.forget()
             self._guard.forget()

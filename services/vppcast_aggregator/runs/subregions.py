@@ -7,9 +7,10 @@ from vppcast_aggregator.consumers.cheapest.split import SplitLoads
 from vppcast_aggregator.consumers.flexible.build import build_loads
 from vppcast_aggregator.consumers.flexible.loads import FlexibleLoads
 from vppcast_aggregator.consumers.flexible.stays import Progress
-from vppcast_aggregator.consumers.sites.build import build_sites, connection_limits
+from vppcast_aggregator.consumers.sites.build import connection_limits
 from vppcast_aggregator.consumers.sites.model import Sites
 from vppcast_aggregator.consumers.sites.solver import SiteSolver
+from vppcast_aggregator.devices.devices import Devices
 from vppcast_aggregator.runs.deliveries import Deliveries
 from vppcast_aggregator.runs.smoothed_rounds import SmoothedRounds
 from vppcast_aggregator.subregion.net_demand import Subregion
@@ -53,8 +54,8 @@ class OpenSites:
 class Subregions:
     """Builds each run's subregion once, reads it back from storage after that, and keeps the latest in memory."""
 
-    def __init__(self, name: str, store: RunStore) -> None:
-        self._name, self._store = name, store
+    def __init__(self, name: str, store: RunStore, devices: Devices) -> None:
+        self._name, self._store, self._devices = name, store, devices
         self.deliveries = Deliveries(store, self.committed)
         # Only a backtest sets these two.
         self.course: SiteCourse | None = None
@@ -84,7 +85,7 @@ class Subregions:
         def build() -> OpenSites:
             snapshot = self._store.snapshot(run)
             consumers, clock = self._store.consumers.get(snapshot.version), snapshot.clock
-            sites = build_sites(self._name, consumers, clock)
+            sites = self._devices.sites(run)
             if sites and self.course:
                 sites = self.course.start(sites)
             return OpenSites(sites, connection_limits(consumers, clock, self._name))

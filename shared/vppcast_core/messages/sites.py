@@ -1,6 +1,6 @@
 """Sites and their devices as an owner writes them, one by one. The fields come from the table in site_keys.py."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag, create_model, model_validator
 
@@ -14,6 +14,8 @@ from vppcast_core.values.series import TimeSeries, form_of
 MAX_SITES = 1_000_000
 MAX_DEVICES = 4 * MAX_SITES
 MAX_DEVICES_OF_A_SITE = 1_000
+# In place of a site's `load_kw`: its usual load, from its meter.
+LEARNED = "learned"
 
 Id = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 
@@ -35,6 +37,8 @@ class ScaledProfile(Model):
 
 
 def _form_of(value: Any) -> str:
+    if isinstance(value, str) and value == LEARNED:
+        return "<learned>"
     if isinstance(value, ScaledProfile | str) or (
         isinstance(value, dict) and "values" not in value and not repeats(value)
     ):
@@ -48,7 +52,8 @@ SiteSeries = Annotated[
     | Annotated[list[Number | None], Field(max_length=MAX_PERIODS), Tag("<list>")]
     | Annotated[TimeSeries, Tag("<stamped>")]
     | Annotated[Repeating, Tag("<repeating>")]
-    | Annotated[ScaledProfile, Tag("<profile>")],
+    | Annotated[ScaledProfile, Tag("<profile>")]
+    | Annotated[Literal["learned"], Tag("<learned>")],
     Discriminator(_form_of),
 ]
 

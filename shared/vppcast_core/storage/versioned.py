@@ -1,11 +1,11 @@
 """Data that its owner replaces while runs go on. Each run keeps the version that it began with."""
 
 import threading
-from collections.abc import Iterable
-from typing import Generic
+from collections.abc import Iterable, Sequence
+from typing import Any, Generic
 
 from vppcast_core.errors import NotReadyError
-from vppcast_core.storage.store import SETTING, M, Pointer, RecordType, Store, digest
+from vppcast_core.storage.store import SETTING, M, Pointer, RecordType, Row, Store, digest
 
 
 class Versioned(Generic[M]):
@@ -20,8 +20,21 @@ class Versioned(Generic[M]):
         self._latest: dict[str, M] = {}
         self.lock = threading.RLock()
 
-    def put(self, value: M, from_file: bool = False) -> None:
-        """A file that is unchanged since the last start does not undo what the owner has sent since."""
+    def has_file(self, value: M) -> bool:
+        """Whether the last file that was put held the same."""
+        return self._store.get(SETTING, self._from_file) == Pointer(to=digest(value))
+
+    def put(
+        self,
+        value: M,
+        from_file: bool = False,
+        beside: Iterable[Row] = (),
+        delete: Iterable[tuple[RecordType[Any], Sequence[str]]] = (),
+    ) -> None:
+        """A file that is unchanged since the last start does not undo what the owner has sent since.
+
+        `beside` is written, and `delete` deleted, in the same transaction.
+        """
         version = self._kind.version_of(value)
         pointers = {self._current: Pointer(to=version)}
         if from_file:
@@ -29,7 +42,8 @@ class Versioned(Generic[M]):
         with self.lock:
             if from_file and self._store.get(SETTING, self._from_file) == pointers[self._from_file]:
                 return
-            self._store.write(self._kind.row(version, value), *(SETTING.row(key, to) for key, to in pointers.items()))
+            settings = (SETTING.row(key, to) for key, to in pointers.items())
+            self._store.write(self._kind.row(version, value), *settings, *beside, delete=delete)
             self._latest = {version: value}
 
     def current(self) -> str:

@@ -6,7 +6,7 @@ dimensions as little-endian 32-bit integers. Whole numbers in arrays travel as d
 
 import struct
 from collections.abc import Callable
-from datetime import date
+from datetime import date, time
 from functools import partial
 from typing import Any
 
@@ -32,7 +32,7 @@ def _encode(fields_of: Callable[[BaseModel], dict[str, Any]], value: Any) -> Any
         return msgpack.ExtType(*((_VECTOR, data) if value.ndim == 1 else (_MATRIX, _SHAPE.pack(*value.shape) + data)))
     if isinstance(value, BaseModel):
         return fields_of(value)
-    if isinstance(value, date):
+    if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, np.generic):
         return value.item()

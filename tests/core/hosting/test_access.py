@@ -69,6 +69,13 @@ ROUTES = {
         "GET /v1/runs/{run}/schedules": OWNER,
         "GET /v1/runs/{run}/bills": OWNER,
         "GET /v1/runs/{run}/charging": OWNER,
+        # A site's own token is tried in tests/aggregator/api.
+        **{f"{method} /v1/sites/{{site:path}}": OWNER for method in ("PUT", "GET", "DELETE")},
+        **{f"GET /v1/sites/{{site:path}}/{part}": OWNER for part in ("setpoints", "readings")},
+        "POST /v1/sites/{site:path}/token": OWNER,
+        **{f"GET /v1/{part}": OWNER for part in ("sites", "readings", "flags", "setpoints", "dispatch")},
+        "POST /v1/readings": OWNER,
+        "PUT /v1/dispatch": OWNER,
         "GET /v1/link/ready": LINK,
         **{f"POST /v1/link/{name}": LINK for name in ("open", "offer", "predict", "respond", "commit", "settle")},
     },

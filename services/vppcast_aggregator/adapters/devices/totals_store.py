@@ -42,6 +42,9 @@ class TotalsStore:
         self._registers, self._points = Journal(store, name, Register), PointStore(store, name)
         self._only_rises, self._lock = only_rises, threading.Lock()
 
+    def __len__(self) -> int:
+        return len(self._registers.rows)
+
     def register(self, key: Key) -> Register | None:
         return self._registers.rows.get(key)
 
@@ -53,8 +56,8 @@ class TotalsStore:
             late: list[Total] = []
             falls: list[Total] = []
             count = len(known)
-            for key, time_s, exact in sorted(totals, key=lambda total: total.time_s):
-                reading = Total(key, time_s, total := as_stored(exact))
+            for reading in sorted(totals, key=lambda total: total.time_s):
+                key, time_s, total = reading.key, reading.time_s, as_stored(reading.total)
                 if (last := changed.get(key) or known.get(key)) is None:
                     changed[key], count = Register(count, time_s, time_s, total), count + 1
                 elif time_s > last.last_s:
@@ -149,5 +152,5 @@ def _points_of(totals: list[Total], registers: dict[Key, Register]) -> Points:
     return Points(
         np.array([registers[total.key].series for total in totals], dtype=np.int64),
         np.array([total.time_s for total in totals], dtype=np.int64),
-        np.array([total.total for total in totals], dtype=np.float64),
+        np.array([as_stored(total.total) for total in totals], dtype=np.float64),
     )

@@ -27,6 +27,7 @@ class SeriesValues:
         self.problems: dict[int, str] = {}
         # The last row, at NO_SERIES, is for the cells that hold a plain number.
         self._values = np.ones((len(series) + 1, clock.periods))
+        self.is_learned = np.array([*(isinstance(entry, str) for entry in series), False])
         self.has_null = np.zeros(len(series) + 1, dtype=bool)
         for place, entry in enumerate(series):
             try:
@@ -87,6 +88,9 @@ def _has_null(series: LimitSeries) -> bool:
 
 
 def _looked_up(series: SiteSeries, profiles: Profiles) -> tuple[LimitSeries, float]:
+    if isinstance(series, str):
+        # A learned load is filled in when a run opens.
+        return 0.0, 1.0
     if not isinstance(series, ScaledProfile):
         return series, 1.0
     if series.profile in profiles:

@@ -126,6 +126,8 @@ def _check_key(part: KeyColumns, key: str, values: SeriesValues, add: AddFault) 
         return f"{label(row)} is {cells[period]:.10g}{_when(cells, period, values)}, but {rule.text}"
 
     add(values.lacks_values(places), lambda row: label(row) + values.problems[places[row]])
+    if key != "load_kw":
+        add(values.is_learned[places], f"{key} cannot be learned, as only load_kw can; give a number or a series")
     if not definition.is_limit:
         add(values.has_null[places], lambda row: f"{label(row)} has a null; only a limit or a band may have one")
     extremes = values.extremes(part, key) if key in part.series_of else part.column(key)[:, None]

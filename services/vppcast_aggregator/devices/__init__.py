@@ -1,0 +1,1 @@
+"""Sites between runs: what they report, where each run starts them, and what they are told to do."""

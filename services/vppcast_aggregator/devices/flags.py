@@ -1,0 +1,33 @@
+"""Flags in the owner's words."""
+
+from datetime import UTC, datetime
+
+from vppcast_aggregator.adapters.devices.flag_store import Count, Finding
+from vppcast_core.messages.readings import Flag
+
+
+def describe(finding: Finding) -> str:
+    key, found, expected = finding.key, finding.found, finding.expected
+    match finding.kind:
+        case "out_of_range":
+            return f"{key} is {found:.10g}, outside the device's range, so it is taken as {expected:.10g}"
+        case "meter_fell":
+            return f"{key} is {found:.10g}, which makes the running total fall; the fall is not counted"
+        case "not_following":
+            return f"{key} is {found:.4g}, but its set-points should have led to {expected:.4g}"
+        case "no_history":
+            return "load_kw is learned, but the meter covers no period of the last week; the plan has no load for it"
+        case "stale":
+            return f"its newest reading is {found / 60:,.0f} minutes old"
+
+
+def flag_of(last: Finding, count: Count) -> Flag:
+    return Flag(
+        site=last.site,
+        device=last.device or None,
+        kind=last.kind,
+        first=datetime.fromtimestamp(count.first_s, UTC),
+        last=datetime.fromtimestamp(count.last_s, UTC),
+        times=int(count.times),
+        detail=describe(last),
+    )
