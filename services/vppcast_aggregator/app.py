@@ -13,6 +13,7 @@ from vppcast_core.hosting.auth import holder_of
 from vppcast_core.hosting.base_app import create_app
 from vppcast_core.hosting.link_routes import serve_link
 from vppcast_core.hosting.settings import Settings
+from vppcast_core.masks.identity import IDENTITY_FILE, Identity
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.policy import Policy
 from vppcast_core.values.wall_time import REAL_TIME, WallTime
@@ -28,7 +29,9 @@ def create_aggregator(
     store = settings.open_store("an aggregator")
     if name is not None:
         store.claim("subregion", name)
-    aggregator = Aggregator(name or "this subregion", store, policy or Policy(), time)
+    policy = policy or Policy()
+    identity = Identity.read(settings.identity_file or settings.data_dir / IDENTITY_FILE) if policy.roster else None
+    aggregator = Aggregator(name or "this subregion", store, policy, time, identity)
     if consumers is not None:
         aggregator.put_consumers(consumers, from_file=True)
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}

@@ -6,8 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
+from vppcast.results.own_totals import with_own_totals
 from vppcast.results.record import Record
 from vppcast.results.result import Result
+from vppcast.running.members import throwaway_members
 from vppcast.running.parties import OnRound
 from vppcast.running.schemes.welfare import welfare_of
 from vppcast.scenario.scenario import Scenario
@@ -31,8 +33,8 @@ class InProcess:
         self.dso = Dso(Store.in_memory())
         self.notes = [*scenario.notes, *self.dso.put_market(scenario.market).notes]
         self.services = {
-            name: Aggregator(name, Store.in_memory(), scenario.policy(name).for_study(), time)
-            for name in scenario.consumers
+            name: Aggregator(name, Store.in_memory(), policy, time, identity)
+            for name, (policy, identity) in throwaway_members(scenario).items()
         }
         for name, consumers in scenario.consumers.items():
             self.services[name].put_consumers(consumers)
@@ -67,7 +69,10 @@ class InProcess:
         if result.has_plan:
             utilities = [aggregator.utility(run) for aggregator in self.aggregators.values()]
             sheddings = (aggregator.shedding(run) for aggregator in self.aggregators.values())
-            welfare = welfare_of(result, utilities, self.dso, operator.run_store.inputs(run), sheddings)
+            reports = {name: queries.report(run) for name, queries in self.aggregators.items() if result.masked}
+            welfare = welfare_of(
+                with_own_totals(result, reports), utilities, self.dso, operator.run_store.inputs(run), sheddings
+            )
             result = result.model_copy(update={"welfare": welfare})
         return Record(result, rounds, operator.run_store.curves(run).curves)
 

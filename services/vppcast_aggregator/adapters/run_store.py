@@ -8,6 +8,7 @@ from vppcast_aggregator.adapters.delivery_store import DeliveryStore
 from vppcast_aggregator.adapters.devices.order_store import ORDER_RECORDS
 from vppcast_aggregator.adapters.devices.run_start import RUN_START
 from vppcast_aggregator.adapters.disclosures import DISCLOSURE_RECORDS, DisclosureStore
+from vppcast_aggregator.adapters.mask_store import MASK_RECORDS, MaskStore
 from vppcast_aggregator.adapters.rounds_store import ROUND_RECORDS, RoundsStore
 from vppcast_aggregator.adapters.site_store import CONNECTION, SITE_RECORDS, SiteStore
 from vppcast_aggregator.adapters.stored_loads import StoredLoads
@@ -59,7 +60,15 @@ FORMAT_1_PREDICTIONS = RecordType(
 COMMITMENT = RecordType("commitment", Commitment, {Commitment: {"preliminary": False, "smoothing": None}})
 SETTLEMENT = RecordType("settlement", SettledPrices, {SettledPrices: {"served_share": None}})
 _OWN_RECORDS = (RUN, LOADS, TERMS, FORMAT_1_PREDICTIONS, COMMITMENT, SETTLEMENT)
-_OF_A_RUN = (*_OWN_RECORDS, *SITE_RECORDS, *ROUND_RECORDS, *ORDER_RECORDS, RUN_START, *DISCLOSURE_RECORDS)
+_OF_A_RUN = (
+    *_OWN_RECORDS,
+    *SITE_RECORDS,
+    *ROUND_RECORDS,
+    *ORDER_RECORDS,
+    RUN_START,
+    *DISCLOSURE_RECORDS,
+    *MASK_RECORDS,
+)
 
 
 class RunStore:
@@ -70,6 +79,7 @@ class RunStore:
         self.in_force, self.deliveries = InForce(store, time), DeliveryStore(store)
         self.consumers = Versioned(store, CONSUMERS, "the aggregator has no consumers yet; PUT /v1/consumers")
         self.sites, self.rounds, self.disclosures = SiteStore(store), RoundsStore(store), DisclosureStore(store)
+        self.masks = MaskStore(store)
         self._committing, self._settling = threading.Lock(), threading.Lock()
 
     def open(

@@ -48,6 +48,8 @@ class OwnerQueries:
         if use := self._store.sites.connection(run):
             misses = connection_misses(use, self._store.snapshot(run).clock.hours)
             report = report.model_copy(update={"connection": use, "connection_misses": misses})
+        if committed and (totals := self._store.masks.totals(run)):
+            report = report.model_copy(update={"totals": totals})
         return report
 
     def schedule_page(self, run: str, offset: int, limit: int) -> SchedulePage:

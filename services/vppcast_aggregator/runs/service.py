@@ -17,6 +17,8 @@ from vppcast_aggregator.consumers.sites.solver import SITES_KERNEL
 from vppcast_aggregator.consumers.sites.validation import check_sites
 from vppcast_aggregator.devices.devices import Devices
 from vppcast_aggregator.runs.guard import Guard
+from vppcast_aggregator.runs.masking.handlers import MaskedHandlers
+from vppcast_aggregator.runs.masking.masker import Masker, member_of
 from vppcast_aggregator.runs.queries import OwnerQueries
 from vppcast_aggregator.runs.subregions import OpenRun, Subregions
 from vppcast_aggregator.runs.tally import Tally
@@ -26,6 +28,7 @@ from vppcast_aggregator.subregion.replay.site_course import SiteCourse
 from vppcast_aggregator.subregion.sites.misses import count_misses
 from vppcast_core.errors import ConflictError, InputError
 from vppcast_core.logs import log
+from vppcast_core.masks.identity import Identity
 from vppcast_core.messages import protocol
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.features import require_of_operator
@@ -39,17 +42,29 @@ from vppcast_core.values.wall_time import REAL_TIME, WallTime
 class Aggregator:
     """Holds one subregion's consumers, and answers the operator for them with totals. `queries` are its owner's."""
 
-    def __init__(self, name: str, store: Store, policy: Policy | None = None, time: WallTime = REAL_TIME) -> None:
+    def __init__(
+        self,
+        name: str,
+        store: Store,
+        policy: Policy | None = None,
+        time: WallTime = REAL_TIME,
+        identity: Identity | None = None,
+    ) -> None:
         self._name, self._store = name, RunStore(store, time)
         self.time, self.in_force = time, self._store.in_force
         self.devices = Devices(name, store, self._store)
         self._subregions = Subregions(name, self._store, self.devices)
         self.queries = OwnerQueries(self._store, self._subregions)
         self.tally = Tally()
-        self._guard = Guard(self._unguarded(), policy or Policy().for_study(), self._store, self.tally)
+        policy = policy or Policy().for_study()
+        self._guard = Guard(self._unguarded(), policy, self._store, self.tally)
+        self._masker = Masker(member_of(name, policy, identity), self._store, self.tally)
+        self._masked = MaskedHandlers(
+            self._guard.handlers(), self._masker, policy.masked, self._store, self._subregions, self.tally
+        )
 
     def handlers(self) -> protocol.Handlers:
-        return self._guard.handlers()
+        return self._masked.handlers()
 
     def _unguarded(self) -> protocol.Handlers:
         return {
@@ -130,9 +145,8 @@ class Aggregator:
         """Gives the net demand after curtailing real output at the subregion's export limit."""
         planned = self._store.rounds.export(message.run)
         require_periods(message, len(planned.demand_kw))
-        net_kw = planned.demand_kw - message.actual_kw
-        curtailed_kw = np.minimum(np.fmax(-net_kw - planned.export_limit_kw, 0.0), np.maximum(message.actual_kw, 0.0))
-        return protocol.Metered(run=message.run, net_demand_kw=net_kw + curtailed_kw)
+        net_kw = planned.demand_kw - message.actual_kw + planned.curtailed_kw(message.actual_kw)
+        return protocol.Metered(run=message.run, net_demand_kw=net_kw)
 
     def commit(self, signal: protocol.Signal) -> Message:
         """Fixes the schedules that answered this signal."""
@@ -198,6 +212,7 @@ class Aggregator:
         if pruned := self._store.prune(made_before_s):
             self._subregions.forget()
             self._guard.forget()
+            self._masker.forget()
         return pruned
 
     def _opened(self, message: Message) -> OpenRun:

@@ -7,9 +7,11 @@ from vppcast.remote.clients import OperatorClient
 from vppcast.remote.connection import Connection, RemoteAggregator
 from vppcast.results.record import Record
 from vppcast.running.local_cluster.process import Launcher
+from vppcast.running.members import throwaway_members
 from vppcast.running.parties import OnRound
 from vppcast.scenario.scenario import Scenario
 from vppcast_core.hosting.tokens import TokenFile
+from vppcast_core.masks.identity import IDENTITY_FILE
 from vppcast_core.messages.run_result import RunCurves
 from vppcast_core.values.encoding import pack
 
@@ -25,9 +27,11 @@ class LocalCluster:
         folder = launcher.folder / "operator"
         folder.mkdir(mode=0o700)
         (folder / "configuration").write_bytes(pack(scenario.spec))
-        for number, name in enumerate(scenario.consumers):
-            (launcher.folder / str(number)).mkdir(mode=0o700)
-            (launcher.folder / str(number) / "configuration").write_bytes(pack(scenario.policy(name).for_study()))
+        for number, (policy, identity) in enumerate(throwaway_members(scenario).values()):
+            (own := launcher.folder / str(number)).mkdir(mode=0o700)
+            (own / "configuration").write_bytes(pack(policy))
+            if identity:
+                identity.write(own / IDENTITY_FILE)
         sites = sum(len(table.ids) for part in scenario.consumers.values() if (table := part.as_site_table()))
         addresses = self.addresses = launcher.launch(list(scenario.consumers), _likely_cells(scenario), sites)
         self.operator_url, self.operator_token = addresses["operator"]["url"], _owner_token(folder)
