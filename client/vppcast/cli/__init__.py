@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from vppcast.cli import backtest, clear, deploy, examples, forecast, live, run, serve, study, token
+from vppcast.cli import backtest, clear, deploy, examples, forecast, identity, live, run, serve, study, token
 from vppcast_core.errors import InputError, VppcastError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -23,6 +23,7 @@ for command in (
     deploy.deploy,
     clear.clear,
     token.token,
+    identity.identity,
 ):
     app.command()(command)
 

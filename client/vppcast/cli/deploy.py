@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -30,6 +31,7 @@ def deploy(
     namespace: Annotated[str | None, typer.Option(help="Kubernetes: in place of vppcast.")] = None,
 ) -> None:
     """Write a deployment, in which each party has only its own part of the scenario."""
+    from vppcast.deploy import compose, kubernetes
     from vppcast.deploy.compose import compose_files
     from vppcast.deploy.kubernetes import UPLOAD_SCRIPT, kubernetes_files
     from vppcast.deploy.parties import split
@@ -48,7 +50,7 @@ def deploy(
     loaded = load_scenario(scenario)
     for note in loaded.notes:
         print(f"note: {note}", file=sys.stderr)
-    parts = split(loaded)
+    parts = split(loaded, kept=partial((compose if platform == "compose" else kubernetes).kept_identity, out))
     if platform == "compose":
         files = compose_files(parts, image, parties or "parties", build, subnet)
         steps = "docker compose up -d"

@@ -25,6 +25,7 @@ def serve(
     database_url: Annotated[str | None, _option("DATABASE_URL", "PostgreSQL, in place of SQLite.")] = None,
     owner_token_file: Annotated[Path | None, _option("OWNER_TOKEN_FILE", "owner.token in the data directory.")] = None,
     link_token_file: Annotated[Path | None, _option("LINK_TOKEN_FILE", "link.token in the data directory.")] = None,
+    identity_file: Annotated[Path | None, _option("IDENTITY_FILE", "identity.key in the data directory.")] = None,
     tls_cert: Annotated[Path | None, _option("TLS_CERT", "Serve HTTPS with this certificate.")] = None,
     tls_key: Annotated[Path | None, _option("TLS_KEY", "The certificate's private key.")] = None,
     tls_ca: Annotated[Path | None, _option("TLS_CA", "The private CA by which the operator trusts its peers.")] = None,
@@ -50,7 +51,13 @@ def serve(
     def set_up(name: str, folder: str) -> Settings:
         log_as(name, log_level)
         settings = Settings(
-            data_dir or Path("vppcast-data", folder), database_url, owner_token_file, link_token_file, tls_ca, keep_days
+            data_dir or Path("vppcast-data", folder),
+            database_url,
+            owner_token_file,
+            link_token_file,
+            tls_ca,
+            keep_days,
+            identity_file,
         )
         settings.lock_data_dir()
         return settings

@@ -2,12 +2,13 @@
 
 from ipaddress import IPv4Network
 from itertools import islice
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
-from vppcast.deploy.parties import CONFIG_DIR, DATA_DIR, PORT, USER_ID, Party, Split, link_name
+from vppcast.deploy.parties import CONFIG_DIR, DATA_DIR, IDENTITY_DIR, PORT, USER_ID, Party, Split, link_name
 from vppcast.deploy.writer import File, as_yaml
 from vppcast_core.errors import InputError
+from vppcast_core.masks.identity import IDENTITY_FILE, Identity
 
 COMPOSE_FILE = "docker-compose.yml"
 # An engine has about 30 default address pools for all its projects, and each link is a network.
@@ -50,11 +51,26 @@ def compose_files(
         "networks": _networks(links, subnet),
         "volumes": {name: {} for name in (*map(_data_volume, parts.parties), *links)},
     }
-    return {COMPOSE_FILE: File(as_yaml(_COMMENT, document))} | {
+    secrets = {
+        _identity_file(party.service): File(party.identity.pem, secret=True, mounted=True)
+        for party in parts.parties
+        if party.identity
+    }
+    if secrets:
+        secrets["secrets/.gitignore"] = File(b"*\n")
+    return {COMPOSE_FILE: File(as_yaml(_COMMENT, document)), **secrets} | {
         str(folder / party.service / name): File(content, mounted=True)
         for party in parts.parties
         for name, content in party.files.items()
     }
+
+
+def kept_identity(out: Path, service: str) -> Identity | None:
+    return Identity.read(path) if (path := out / _identity_file(service)).exists() else None
+
+
+def _identity_file(service: str) -> str:
+    return f"secrets/{service}/{IDENTITY_FILE}"
 
 
 def port_variable(service: str) -> str:
@@ -72,14 +88,16 @@ def _literal(text: str) -> str:
 
 def _service(parts: Split, party: Party, port: int, image: str, folder: PurePosixPath) -> dict[str, Any]:
     links = parts.links_of(party)
-    own_files = _literal(f"./{folder / party.service}")
+    binds = {CONFIG_DIR: _literal(f"./{folder / party.service}")}
+    if party.identity:
+        binds[IDENTITY_DIR] = f"./{PurePosixPath(_identity_file(party.service)).parent}"
     return {
         "image": f"${{VPPCAST_IMAGE:-{image}}}",
         "command": party.arguments(),
         "ports": [f"127.0.0.1:${{{port_variable(party.service)}:-{port}}}:{PORT}"],
         "networks": list(links),
         "volumes": [
-            {"type": "bind", "source": own_files, "target": CONFIG_DIR, "read_only": True},
+            *({"type": "bind", "source": path, "target": target, "read_only": True} for target, path in binds.items()),
             f"{_data_volume(party)}:{DATA_DIR}",
             *(f"{link}:{target}" for link, target in links.items()),
         ],

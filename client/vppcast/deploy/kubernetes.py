@@ -5,11 +5,13 @@ import hashlib
 import json
 import re
 import secrets
+from pathlib import Path
 from typing import Any
 
 from vppcast.deploy.parties import (
     CONFIG_DIR,
     DATA_DIR,
+    IDENTITY_DIR,
     LINK_TOKEN,
     OBSERVATIONS_TOKEN,
     PORT,
@@ -19,7 +21,9 @@ from vppcast.deploy.parties import (
     link_name,
 )
 from vppcast.deploy.writer import File, as_yaml
+from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
+from vppcast_core.masks.identity import IDENTITY_FILE, Identity
 
 UPLOAD_SCRIPT = "upload.sh"
 # A ConfigMap holds 1 MiB, but `kubectl apply` also copies it into an annotation, which holds 256 KiB.
@@ -43,8 +47,12 @@ def kubernetes_files(parts: Split, image: str, namespace: str = "vppcast") -> di
     for peer in parts.peers:
         tokens[link_name(peer)] = [LINK_TOKEN] if peer.role == "dso" else [LINK_TOKEN, OBSERVATIONS_TOKEN]
     files = {"namespace.yaml": File(as_yaml(_COMMENT, _resource("v1", "Namespace", namespace)))}
-    for name, keys in tokens.items():
-        secret = _resource("v1", "Secret", name, stringData={key: secrets.token_urlsafe(32) for key in keys})
+    contents = {name: {key: secrets.token_urlsafe(32) for key in keys} for name, keys in tokens.items()}
+    for party in parts.peers:
+        if party.identity:
+            contents[_identity_secret(party.service)] = {IDENTITY_FILE: party.identity.pem.decode()}
+    for name, content in contents.items():
+        secret = _resource("v1", "Secret", name, stringData=content)
         files[f"secrets/{name}.yaml"] = File(as_yaml("Keep this file out of version control.", secret), secret=True)
     uploads = []
     for party in parts.parties:
@@ -67,6 +75,17 @@ def kubernetes_files(parts: Split, image: str, namespace: str = "vppcast") -> di
     for party in uploads:
         files |= {f"parties/{party.service}/{name}": File(content) for name, content in party.files.items()}
     return files
+
+
+def kept_identity(out: Path, service: str) -> Identity | None:
+    if not (path := out / "secrets" / f"{_identity_secret(service)}.yaml").exists():
+        return None
+    content = read_document(path).get("stringData")
+    return Identity.from_pem(str(content.get(IDENTITY_FILE) if isinstance(content, dict) else "").encode(), path)
+
+
+def _identity_secret(service: str) -> str:
+    return f"identity-{service}"
 
 
 def _resource(version: str, kind: str, name: str, **body: Any) -> Resource:
@@ -144,6 +163,8 @@ def _stateful_set(parts: Split, party: Party, image: str, uploaded: bool) -> Res
 
 def _pod(parts: Split, party: Party, image: str, uploaded: bool) -> Resource:
     secret_dirs = {_owner_secret(party): _OWNER_DIR, **parts.links_of(party)}
+    if party.identity:
+        secret_dirs[_identity_secret(party.service)] = IDENTITY_DIR
     sources: dict[str, Resource] = {"/tmp": {"name": "tmp", "emptyDir": {}}}
     for name, folder in secret_dirs.items():
         sources[folder] = {"name": name, "secret": {"secretName": name, "defaultMode": 0o440}}

@@ -1,7 +1,7 @@
 """Splits a scenario into parties, and says where each finds its files and tokens in its container."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import Literal
 
@@ -9,6 +9,8 @@ from vppcast.deploy.party_folder import CONFIG, Folder
 from vppcast.scenario.scenario import Scenario
 from vppcast_aggregator.embedded import check_sites
 from vppcast_core.errors import InputError
+from vppcast_core.masks.fixed_point import FEWEST_MEMBERS
+from vppcast_core.masks.identity import IDENTITY_FILE, Identity
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.policy import Policy
 from vppcast_core.values.safe_names import slug
@@ -19,21 +21,26 @@ USER_ID = 10001
 DATA_DIR = "/data"
 _OWN_LINK_DIR, _OPERATORS_LINK_DIR = "/link", "/links/{}"
 
-CONFIG_DIR = "/config"
+CONFIG_DIR, IDENTITY_DIR = "/config", "/identity"
 LINK_TOKEN, OBSERVATIONS_TOKEN = "link.token", "observations.token"
 
 
 @dataclass(frozen=True)
 class Party:
-    """One party of a deployment. `service` is its host name, and `files` its folder."""
+    """One party of a deployment. `service` is its host name, and `files` its folder.
+
+    An aggregator has an `identity` if runs are masked. It is a secret, and so not among its files.
+    """
 
     role: Literal["operator", "dso", "aggregator"]
     service: str
     files: dict[str, bytes]
+    identity: Identity | None = None
 
     def arguments(self, config_dir: str = CONFIG_DIR) -> list[str]:
         link = [] if self.role == "operator" else ["--link-token-file", f"{_OWN_LINK_DIR}/{LINK_TOKEN}"]
-        return ["serve", self.role, "--config", str(PurePosixPath(config_dir, CONFIG)), *link]
+        identity = ["--identity-file", f"{IDENTITY_DIR}/{IDENTITY_FILE}"] if self.identity else []
+        return ["serve", self.role, "--config", str(PurePosixPath(config_dir, CONFIG)), *link, *identity]
 
 
 @dataclass(frozen=True)
@@ -75,13 +82,20 @@ def _in_container(place: int, peer: Party) -> dict[str, str]:
     return {"url": f"http://{peer.service}:{PORT}", "token_file": f"{tokens}/{LINK_TOKEN}", **observations}
 
 
-def split(scenario: Scenario, address: Address = _in_container) -> Split:
+def split(
+    scenario: Scenario, address: Address = _in_container, kept: Callable[[str], Identity | None] = lambda _: None
+) -> Split:
+    """`kept` gives the identity that an earlier deployment made for a service, since secrets are never replaced."""
     scenario.check_schedule()
     spec = scenario.spec
     if spec.scheme != "decentralized":
         raise InputError(f"scheme {spec.scheme} needs everyone's data, so it cannot be deployed; leave it out")
+    identities = {name: kept(service_of(name)) or Identity.new() for name in _members(scenario)}
+    policies = scenario.policies_for({name: identity.public for name, identity in identities.items()})
+    if spec.masked:
+        policies = {name: policy.model_copy(update={"masked": True}) for name, policy in policies.items()}
     aggregators = {
-        name: _aggregator(name, consumers, scenario.policy(name), spec.timezone)
+        name: replace(_aggregator(name, consumers, policies[name], spec.timezone), identity=identities.get(name))
         for name, consumers in scenario.consumers.items()
     }
     names: dict[str, str] = {}
@@ -92,6 +106,17 @@ def split(scenario: Scenario, address: Address = _in_container) -> Split:
     config = {"timezone": spec.timezone, "market": folder.spell(scenario.market)}
     dso = Party("dso", "dso", folder.with_config("The DSO's part: the market.", config))
     return Split(_operator(scenario, dso, aggregators, address), [dso, *aggregators.values()])
+
+
+def _members(scenario: Scenario) -> list[str]:
+    names = list(scenario.consumers)
+    if not scenario.spec.masked:
+        if insisting := [name for name in names if scenario.policy(name).masked]:
+            raise InputError(f"{insisting[0]} insists on masks, so no run would start; set masked: true at the top too")
+        return []
+    if len(names) < FEWEST_MEMBERS:
+        raise InputError(f"masked needs {FEWEST_MEMBERS} or more subregions, and there are {len(names)}; leave it out")
+    return names
 
 
 def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezone: str) -> Party:

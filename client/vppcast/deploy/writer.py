@@ -21,6 +21,7 @@ class File:
     """One file of a deployment, and who may read it.
 
     A `secret` is written once, for its owner alone. A `mounted` file is read by a container, as another user.
+    A file that is both lies two folders deep, and the outer one keeps others out.
     """
 
     content: bytes
@@ -76,6 +77,8 @@ def write_all(files: Mapping[str, File], out: Path, force: bool = False) -> None
             path.touch(0o600 if file.secret else 0o666)
             path.write_bytes(file.content)
         if file.mounted:
+            if file.secret:
+                path.parent.parent.chmod(0o700)
             # Whatever the umask. The folder above stays as it is, as a mount does not pass through it.
             path.chmod(0o644)
             path.parent.chmod(0o755)

@@ -38,8 +38,10 @@ def read_aggregator_file(path: Path) -> tuple[str, SubregionConsumers | None, Po
     """A file with only a name leaves the consumers to `PUT /v1/consumers`."""
     document, reader = _read(path, "an aggregator", ("name", *AGGREGATOR_KEYS, *POLICY_KEYS, "roster"))
     name = validate(_Named, {key: document[key] for key in ("name",) if key in document}, str(path)).name
+    if (policy := read_policy(name, document)).masked and not policy.roster:
+        raise InputError(f"{path}: masked needs a roster, with each member's name and its line from 'vppcast identity'")
     section = {key: document[key] for key in AGGREGATOR_KEYS if key in document}
-    return name, reader.consumers(name, section) if section else None, read_policy(name, document)
+    return name, reader.consumers(name, section) if section else None, policy
 
 
 def read_operator_file(path: Path) -> tuple[Peers, RunSpec]:

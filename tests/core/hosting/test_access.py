@@ -78,6 +78,8 @@ ROUTES = {
         "PUT /v1/dispatch": OWNER,
         "GET /v1/link/ready": LINK,
         **{f"POST /v1/link/{name}": LINK for name in ("open", "offer", "predict", "respond", "commit", "settle")},
+        **{f"POST /v1/link/{name}": LINK for name in ("summarise", "meter", "introduce")},
+        **{f"POST /v1/link/masked-{name}": LINK for name in ("respond", "summarise", "meter", "draw")},
     },
     "dso": {
         **COMMON,

@@ -68,7 +68,7 @@ def _measure(setting: Setting) -> pl.DataFrame:
         for scheme in _SCHEMES:
             result = _plan(scenario, scheme)
             assert result.welfare
-            demand_kw = np.sum([part.demand_kw for part in result.subregions.values()], axis=0)
+            demand_kw = result.total_demand_kw()
             frames.append(
                 result.to_frame().select(
                     pl.lit(draw + 1).alias("draw"),

@@ -13,6 +13,7 @@ from vppcast.scenario.scenario import Scenario
 from vppcast_core.errors import InputError
 from vppcast_core.hosting.server import listen
 from vppcast_core.hosting.settings import Settings
+from vppcast_core.masks.identity import IDENTITY_FILE, Identity
 
 HOST = "127.0.0.1"
 _FIRST_PORT, _LAST_PORT = 8000, 65_535
@@ -56,13 +57,18 @@ def lay_out(scenario: Scenario, root: Path, first_port: int | None) -> list[Loca
         # Relative to the operator's file, so that the whole folder can be moved.
         return {"url": f"http://{HOST}:{ports[peer.service]}", "token_file": f"../../{peer.service}/{LINK_TOKEN}"}
 
+    def kept(service: str) -> Identity | None:
+        return Identity.read(path) if (path := root / service / IDENTITY_FILE).exists() else None
+
     parties = []
-    for party in split(scenario, address).parties:
+    for party in split(scenario, address, kept).parties:
         local = LocalParty(party.role, titles[party.service], root / party.service, ports[party.service])
         local.folder.mkdir(mode=0o700, exist_ok=True)
         local.config.parent.mkdir(exist_ok=True)
         for name, content in party.files.items():
             (local.config.parent / name).write_bytes(content)
+        if party.identity and not kept(party.service):
+            party.identity.write(local.folder / IDENTITY_FILE)
         Settings(local.folder).owner_tokens()
         parties.append(local)
     (root / _PORTS).write_text(json.dumps(ports))

@@ -1,5 +1,6 @@
 """Reads from the store what a page shows. It blocks, so routes call it in a thread."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from vppcast_core.errors import NotFoundError
@@ -7,6 +8,7 @@ from vppcast_core.messages.run_result import Round, RunResult
 from vppcast_core.reports.run.totals import Step
 from vppcast_core.reports.run.view import RunView, view_of
 from vppcast_operator.adapters.run_store import RunStore
+from vppcast_operator.api.dashboard.revealed import Revealed, revealed_by
 from vppcast_operator.forecasting.run_inputs import SubregionInputs
 
 _ROUNDS_A_READ = 50
@@ -39,6 +41,7 @@ class Boundary:
     subregions: int
     rounds: int
     round: Round | None
+    revealed: Revealed | None
 
 
 def read_boundary(run_store: RunStore, result: RunResult, subregion: str, number: int | None) -> Boundary:
@@ -47,4 +50,10 @@ def read_boundary(run_store: RunStore, result: RunResult, subregion: str, number
         raise NotFoundError("this run has no such subregion")
     rounds = rounds_in(result)
     shown = run_store.rounds(result.id, min(number or rounds, rounds) - 1, 1) if rounds else []
-    return Boundary(subregions[subregion], len(subregions), rounds, next(iter(shown), None))
+    revealed = revealed_by(_all_rounds(run_store, result), subregion)
+    return Boundary(subregions[subregion], len(subregions), rounds, next(iter(shown), None), revealed)
+
+
+def _all_rounds(run_store: RunStore, result: RunResult) -> Iterator[Round]:
+    for after in range(0, rounds_in(result), _ROUNDS_A_READ):
+        yield from run_store.rounds(result.id, after, _ROUNDS_A_READ)

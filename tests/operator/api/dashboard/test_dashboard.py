@@ -159,6 +159,10 @@ def test_each_boundary_shows_what_was_on_the_wire_and_nothing_of_a_consumer(clus
         assert [row[1] for row in shown] == pytest.approx(reply["net_demand_kw"], rel=1e-4)
         assert rows[0].locator("th").inner_text().startswith("2026-06-17 18:00")
         assert "private-bakery" not in page.content()
+        replies = sum(
+            item.operation == "respond" and item.message["run"] == run for item in cluster.proxies[name].passages
+        )
+        expect(page.locator("#revealed")).to_contain_text(f"It answered {replies} signals")
         assert_fits_and_shows_its_pictures(page)
         page.get_by_role("link", name="feeder").click()
 
