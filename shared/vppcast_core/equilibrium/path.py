@@ -54,7 +54,7 @@ class Path:
         self._base: Point | None = None
         self._search: LineSearch | None = None
         self._cut, self._rounds_here = _FIRST_CUT, 0
-        self._has_narrowed = False
+        self._has_narrowed, self._boldest = False, _BOLDEST
 
     @property
     def at_end(self) -> bool:
@@ -81,6 +81,7 @@ class Path:
         """Starts a new search from where the last one ended."""
         self.supply, self.width, self.last_width = supply, width, width
         self._cut, self._rounds_here, self._has_narrowed = _FIRST_CUT, 0, False
+        self._boldest = _BOLDEST
         self.step()
         self.forget()
 
@@ -110,7 +111,7 @@ class Path:
     def _narrow(self, point: Point) -> None:
         """More boldly after a cut that needed no correction, and more gently after one that needed many."""
         if self._has_narrowed and self._rounds_here == 1:
-            self._cut = max(self._cut / 2, _BOLDEST)
+            self._cut = max(self._cut / 2, self._boldest)
         elif self._has_narrowed and self._rounds_here > 3:
             self._cut = min(self._cut * 2, _GENTLEST)
         self.width = max(self._cut * point.width, self._narrowest())
@@ -132,6 +133,10 @@ class Path:
             self._widen(max(distance / _BACK, 5.0))
 
     def _widen(self, factor: float) -> None:
+        """Each retreat makes later cuts gentler, or the same cuts could lead to the same overshoot for ever."""
+        if self._has_narrowed:
+            self._boldest = min(3 * self._boldest, _GENTLEST)
+            self._cut = max(self._cut, self._boldest)
         self.width *= factor
         self._rounds_here = 0
         self.forget()
