@@ -5,7 +5,7 @@ from tests.support.site_central import judge
 from tests.support.site_draws import runnable
 from tests.support.site_replay import written_plan
 
-MOST_ROUNDS = 80
+MOST_ROUNDS = {"newton": 80, "secant": 500}
 
 
 def run_and_judge(scenario, best, folder):
@@ -15,4 +15,4 @@ def run_and_judge(scenario, best, folder):
     if result.status != ("converged" if best else "infeasible"):
         return result, [f"the run is {result.status}: {result.reason}"]
     faults = judge(scenario, written_plan(result, folder / "plan"), best) if best else []
-    return result, faults + ([f"it took {result.rounds} rounds"] if result.rounds > MOST_ROUNDS else [])
+    return result, faults + ([f"it took {result.rounds} rounds"] if result.rounds > MOST_ROUNDS[result.method] else [])

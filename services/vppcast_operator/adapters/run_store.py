@@ -14,7 +14,7 @@ from vppcast_core.values.price_curve import PriceCurve
 from vppcast_core.values.wall_time import REAL_TIME, WallTime
 from vppcast_operator.adapters.committed_totals import committed_kw, committed_rows
 from vppcast_operator.adapters.stored_inputs import INPUT_ABSENCES, StoredInputs
-from vppcast_operator.coordination.precedents import Decision, Precedents
+from vppcast_operator.coordination.precedents import Decision, Ending, Precedents
 from vppcast_operator.forecasting.run_inputs import RunInputs
 
 T = TypeVar("T")
@@ -40,6 +40,7 @@ CURVES = RecordType("curves", RunCurves)
 DECISION = RecordType("decision", Decision)
 RESULT = RecordType("result", RunResult)
 UNFINISHED = RecordType("unfinished", Unfinished, {Unfinished: {"starts": 0}})
+ENDING, _LAST = RecordType("ending", Ending), "last"
 REQUEST = RecordType("request", Request)
 
 
@@ -96,11 +97,14 @@ class RunStore:
     def add_round(self, run: str, record: Round) -> None:
         self._store.write(ROUND.row(run, record, record.round))
 
-    def decide(self, decision: Decision, curves: list[PriceCurve]) -> None:
-        run = decision.result.id
-        self._store.write(DECISION.row(run, decision), CURVES.row(run, RunCurves(curves=curves)))
+    def decide(self, decision: Decision, curves: list[PriceCurve], ending: Ending | None = None) -> None:
+        run, for_next = decision.result.id, [ENDING.row(_LAST, ending)] if ending else []
+        self._store.write(DECISION.row(run, decision), CURVES.row(run, RunCurves(curves=curves)), *for_next)
 
     def publish(self, result: RunResult) -> None:
+        if result.dispatched and result.price_per_kwh is None:
+            # Whatever kept this run from a plan, its start must not do the same to the next.
+            self._store.write(delete=[(ENDING, [_LAST])])
         if result.dispatched and result.price_per_kwh is not None:
             with self._dispatching:
                 rows = [*_result_rows(result), UNFINISHED.row(result.id, Unfinished())]
@@ -133,8 +137,7 @@ class RunStore:
         return self._store.get(DECISION, run)
 
     def precedents(self, subregions: list[str]) -> Precedents:
-        last = self.in_force.newest()
-        return Precedents(self.decision(last.run) if last else None, committed_kw(self._store, subregions))
+        return Precedents(self._store.get(ENDING, _LAST), committed_kw(self._store, subregions))
 
     def curves(self, run: str) -> RunCurves:
         self.result(run)

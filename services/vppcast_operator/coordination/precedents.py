@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vppcast_core.equilibrium.warm_start import WarmStart
 from vppcast_core.messages.protocol import Signal
 from vppcast_core.messages.run_result import RunResult
 from vppcast_core.values.base import Floats, Model
@@ -23,6 +24,15 @@ class Decision(Model):
     commits: dict[str, Signal]
 
 
+class Ending(Model):
+    """Where a dispatched run's search ended, and what kind of search it was."""
+
+    clock: Clock
+    method: str
+    smoothed: bool
+    start: WarmStart
+
+
 @dataclass(frozen=True)
 class StandIn:
     """The net demand that the others plan around while a subregion is away, and what a result calls it."""
@@ -33,9 +43,9 @@ class StandIn:
 
 @dataclass(frozen=True)
 class Precedents:
-    """The last dispatched run's decision, and the net demand that each subregion has committed to over time."""
+    """Where the last dispatched run ended, and the net demand that each subregion has committed to over time."""
 
-    decision: Decision | None
+    ending: Ending | None
     committed_kw: Mapping[str, TimeSeries]
 
     def stand_in(self, subregion: str, clock: Clock) -> StandIn:

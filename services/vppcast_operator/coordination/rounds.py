@@ -6,6 +6,7 @@ import numpy as np
 
 from vppcast_core.equilibrium.response import Response
 from vppcast_core.equilibrium.smoothing import Smoothing
+from vppcast_core.equilibrium.warm_start import WarmStart
 from vppcast_core.errors import InputError, PartyError
 from vppcast_core.logs import log
 from vppcast_core.messages import protocol
@@ -13,7 +14,7 @@ from vppcast_core.messages.protocol import Link, Reply, Signal
 from vppcast_core.messages.run_result import Exchange, Round
 from vppcast_core.values.base import Floats
 from vppcast_operator.coordination.gather import gather_by_name
-from vppcast_operator.coordination.precedents import Precedents
+from vppcast_operator.coordination.precedents import Ending, Precedents
 from vppcast_operator.forecasting.run_inputs import RunInputs
 
 
@@ -45,7 +46,19 @@ class Rounds:
         self.away: list[str] = []
         self.smoothed: set[str] = set()
         self.smoothing: Smoothing | None = None
+        self.ending: Ending | None = None
         self._preliminary = False
+
+    def warm_start(self) -> WarmStart | None:
+        """Where the last dispatched run ended, if its search was of the same kind."""
+        last = self.precedents.ending if self.precedents else None
+        if last is None or (last.method, last.smoothed) != (self.method, bool(self.smoothed)):
+            return None
+        return last.start.moved(last.clock, self.inputs.clock)
+
+    def leave_for_next_run(self, start: WarmStart | None) -> None:
+        if self.precedents is not None and start is not None:
+            self.ending = Ending(clock=self.inputs.clock, method=self.method, smoothed=bool(self.smoothed), start=start)
 
     async def opened(self, replies: Mapping[str, protocol.Opened]) -> None:
         """Takes what the aggregators said of themselves."""

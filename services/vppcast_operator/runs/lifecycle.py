@@ -127,7 +127,7 @@ class ActiveRun:
             return self._ending("failed", str(error), bad_input=isinstance(error, InputError))
         except TimeoutError:
             return self._ending("failed", f"The run passed run_timeout_s ({inputs.spec.run_timeout_s:g} s); raise it.")
-        await retry_storage(self._run_store.decide, decision, coordinator.market.curves)
+        await retry_storage(self._run_store.decide, decision, coordinator.market.curves, coordinator.rounds.ending)
         return decision
 
     def _is_overtaken(self, inputs: RunInputs) -> bool:

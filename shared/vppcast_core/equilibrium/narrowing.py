@@ -10,12 +10,15 @@ from vppcast_core.equilibrium.secant import uneven
 from vppcast_core.equilibrium.secant_path import SecantPath
 from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.equilibrium.supply import Supply
+from vppcast_core.equilibrium.warm_start import WarmStart
 from vppcast_core.values.base import Floats
 from vppcast_core.values.price_curve import PriceCurve
 
 # In price levels.
 FIRST_WIDTH = 0.3
 LAST_WIDTH = 2e-6
+# A horizon that has moved on ends differently, which shifts prices by about this much.
+_MOVED_WIDTH = 2e-3
 _STEERING_PRICE = 50.0
 _SCARCITY_PRICE = 1e8
 _HIGHEST_PRICE = 10.0
@@ -50,16 +53,24 @@ class Narrowing:
     `prices` are the market's at no net demand. With `totals_only`, replies have no slopes.
     """
 
-    def __init__(self, supply: Supply, prices: Floats, tolerance_kw: float, totals_only: bool) -> None:
+    def __init__(
+        self, supply: Supply, prices: Floats, tolerance_kw: float, totals_only: bool, warm: WarmStart | None = None
+    ) -> None:
         self.price_level, self._first_prices = price_level(prices), prices
         width, end = FIRST_WIDTH * self.price_level, last_width(prices, self.price_level)
         self._firm = supply.kw.shape[1] == 1 and not supply.outer_slopes.any()
         if self._firm:
             # There is nothing to steer, so a closer plan costs no round.
             width = end = end / 10
+        elif warm is not None:
+            # A learnt sensitivity holds only at the width that it was learnt at.
+            width = _MOVED_WIDTH * self.price_level if warm.has_moved and warm.learnt is None else end
+            prices = warm.prices_on(supply, prices)
         elif totals_only:
             prices = uneven(prices)
         self.path = (SecantPath if totals_only else Path)(supply, prices, width, end, tolerance_kw)
+        if isinstance(self.path, SecantPath) and warm is not None:
+            self.path.matrix = warm.learnt
 
     @property
     def smoothing(self) -> Smoothing:
@@ -69,6 +80,13 @@ class Narrowing:
         """At an end of the grid, a price that stands for a target only steers. The curve's own last price holds."""
         steers = np.abs(self.path.prices) > _STEERING_PRICE * self.price_level
         return np.where(steers, self._market_prices(), self.path.prices)
+
+    def ending(self) -> WarmStart | None:
+        """A price that stands for a target would mislead the next run."""
+        path = self.path
+        if not np.array_equal(self.billed_prices(), path.prices):
+            return None
+        return WarmStart.at(path.prices, path.matrix if isinstance(path, SecantPath) else None)
 
     def observe(self, demand: Response) -> bool:
         path = self.path
@@ -80,7 +98,7 @@ class Narrowing:
         if (highest := float(np.abs(self._market_prices()).max())) > _HIGHEST_PRICE * self.price_level:
             self.price_level = highest
             path.forget()
-        elif path.at_end:
+        elif path.at_end and path.was_near:
             self._firm = True
             path.forget()
         return False

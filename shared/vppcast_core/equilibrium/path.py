@@ -60,6 +60,13 @@ class Path:
     def at_end(self) -> bool:
         return self.width <= 1.5 * self._narrowest()
 
+    @property
+    def was_near(self) -> bool:
+        """Whether the last accepted round lay close to the path."""
+        return self._base is not None and (
+            self._base.distance == 0 or self._base.width > self.width or self._is_near(self._base)
+        )
+
     def observe(self, demand: Response) -> bool:
         demand = self._with_slopes(demand)
         imbalance_kw = self.supply.imbalance_kw(self.prices, demand.demand_kw)

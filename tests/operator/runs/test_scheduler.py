@@ -266,14 +266,15 @@ def test_pruning_leaves_the_plan_in_force_and_the_one_to_come():
     play(story)
 
 
-def test_the_coordinator_of_a_dispatched_run_is_given_the_last_decision():
+@pytest.mark.parametrize("method", ["newton", "secant"])
+def test_a_dispatched_run_starts_where_the_last_one_ended_and_a_what_if_does_not(method):
     async def story(vpp):
-        await vpp.post()
-        decision = vpp.operator.run_store.precedents(["north"]).decision
-        assert decision.result.id == (await vpp.operator.plan()).id
-        assert decision.commits["north"].intercept == pytest.approx(decision.result.price_per_kwh)
+        first = await vpp.operator.plan()
+        again, what_if = await vpp.post(dispatch=True), await vpp.post(dispatch=False)
+        assert again.rounds == 1 < what_if.rounds == first.rounds
+        assert again.price_per_kwh == pytest.approx(first.price_per_kwh)
 
-    play(story)
+    play(story, method=method)
 
 
 @pytest.mark.parametrize(

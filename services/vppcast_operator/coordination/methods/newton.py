@@ -5,6 +5,7 @@ import numpy as np
 from vppcast_core.equilibrium.newton import Newton
 from vppcast_core.equilibrium.response import add_up
 from vppcast_core.equilibrium.supply import Supply
+from vppcast_core.equilibrium.warm_start import WarmStart
 from vppcast_core.values.base import Floats
 from vppcast_operator.coordination.outcomes import Agreement, beyond_the_grid, too_slow
 from vppcast_operator.coordination.price_curves import PriceCurves
@@ -12,9 +13,13 @@ from vppcast_operator.coordination.rounds import Rounds
 
 
 async def coordinate(rounds: Rounds, market: PriceCurves, expected_kw: Floats) -> Agreement:
-    start_price = float(np.mean([curve.price_at(0.0) for curve in market.curves]))
-    search = Newton(Supply.of_curves(market.curves, expected_kw), start_price, rounds.tolerance_kw)
-    return await play(search, rounds, market, expected_kw, slope=None)
+    supply = Supply.of_curves(market.curves, expected_kw)
+    prices = np.full(len(market.curves), np.mean([curve.price_at(0.0) for curve in market.curves]))
+    if warm := rounds.warm_start():
+        prices = warm.prices
+    agreement = await play(Newton(supply, prices, rounds.tolerance_kw), rounds, market, expected_kw, slope=None)
+    rounds.leave_for_next_run(WarmStart.at(agreement.prices, None))
+    return agreement
 
 
 async def play(

@@ -18,7 +18,7 @@ async def coordinate(rounds: Rounds, market: PriceCurves, expected_kw: Floats) -
         return Supply.of_curves(market.curves, expected_kw, scarcity_price(market.curves))
 
     totals_only = rounds.method == "secant"
-    narrowing = Narrowing(supply(), first_prices, rounds.tolerance_kw, totals_only)
+    narrowing = Narrowing(supply(), first_prices, rounds.tolerance_kw, totals_only, rounds.warm_start())
     path, slope = narrowing.path, np.zeros_like(first_prices) if totals_only else None
     for _ in range(spec.max_rounds):
         silent, rounds.smoothing = len(rounds.held), narrowing.smoothing
@@ -33,6 +33,7 @@ async def coordinate(rounds: Rounds, market: PriceCurves, expected_kw: Floats) -
         if done and path.beyond_kw.any():
             raise beyond_the_grid(rounds.inputs.clock, path.beyond_kw)
         if done:
+            rounds.leave_for_next_run(narrowing.ending())
             return Agreement(narrowing.billed_prices(), path.imbalance_kw)
         while await market.cover(path.aim_kw):
             path.supply = supply()

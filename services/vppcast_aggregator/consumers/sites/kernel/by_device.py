@@ -9,6 +9,9 @@ from vppcast_aggregator.consumers.jit import step
 from vppcast_aggregator.consumers.sites.kernel.arrays import TINY, Filter, Groups, Site, clear
 from vppcast_core.values.base import Floats
 
+# Where a car is torn between periods at a fuse, the meter's matrix is singular but for rounding. This outweighs that.
+_FIRMNESS = 1e-13
+
 
 @step
 def is_crowded(states: int, periods: int) -> bool:
@@ -27,12 +30,13 @@ def factor_by_device(site: Site, groups: Groups, work: Filter) -> None:
     for j in range(site.states):
         add_device(site, groups, work, j)
     for t in range(periods):
-        before = meter[t, t]
+        least = _FIRMNESS * meter[t, t] + TINY
+        meter[t, t] += least
         for k in range(t + 1):
             entry = meter[t, k]
             for i in range(k):
                 entry -= meter[t, i] * meter[k, i]
-            meter[t, k] = entry / meter[k, k] if k < t else math.sqrt(max(entry, 1e-15 * before, TINY))
+            meter[t, k] = entry / meter[k, k] if k < t else math.sqrt(max(entry, least))
 
 
 @step
