@@ -42,7 +42,8 @@ def expected_price(curve: PriceCurve, std_kw: float, net_demand_kw: Floats) -> F
         prices -= (curve.price_per_kwh[0] - curve.curtailment_price) * ndtr(-past_kw[:, 0] / std_kw)
     else:
         prices -= curve.slope_below * (np.maximum(-past_kw[:, 0], 0.0) + spill_kw[:, 0])
-    return prices + (curve.slope_above or 0.0) * (np.maximum(past_kw[:, -1], 0.0) + spill_kw[:, -1])
+    prices += (curve.slope_above or 0.0) * (np.maximum(past_kw[:, -1], 0.0) + spill_kw[:, -1])
+    return prices
 
 
 def expected_payment_per_h(curve: PriceCurve, std_kw: float, net_demand_kw: float, planned_price: float) -> float:
