@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 
 from tests.support.simulated_time import SimulatedTime, seconds
 from vppcast import Scenario
+from vppcast.running.members import throwaway_members
 from vppcast_aggregator.embedded import Aggregator
 from vppcast_core.errors import PartyError
 from vppcast_core.messages.run_spec import RunSpec
@@ -42,13 +43,13 @@ class Unattended:
         self.operators_store, dso = Store.in_memory(), Dso(Store.in_memory())
         dso.put_market(self.scenario.market)
         self.dso_link = FaultyLink("the DSO", dso.handlers())
-        self.aggregators, self.links = {}, {}
+        self.aggregators, self.links, self._members = {}, {}, throwaway_members(self.scenario)
         for name, consumers in self.scenario.consumers.items():
             self.start_aggregator(name).put_consumers(consumers)
 
     def start_aggregator(self, name):
-        policy = self.scenario.policy(name).for_study()
-        aggregator = self.aggregators[name] = Aggregator(name, self.stores[name], policy, self.time)
+        policy, identity = self._members[name]
+        aggregator = self.aggregators[name] = Aggregator(name, self.stores[name], policy, self.time, identity)
         self.links[name] = FaultyLink(f"the aggregator of {name}", aggregator.handlers())
         return aggregator
 

@@ -224,6 +224,18 @@ def test_one_that_goes_away_after_the_last_round_does_not_cost_the_others_their_
     play(story, subregions=[subregion | {"import_limit_kw": 30} for subregion in scenario()["subregions"]])
 
 
+def test_under_masks_there_is_no_total_to_plan_around_so_the_run_fails():
+    async def story(vpp):
+        first = await vpp.operator.plan()
+        vpp.links["south"].cut()
+        await vpp.play_until(at("10:16"))
+        assert [result.status for result in await vpp.results()] == ["converged", "failed"]
+        assert (first.masked, vpp.aggregators["north"].in_force.now().run) == (True, first.id)
+
+    north, south = scenario()["subregions"]
+    play(story, masked=True, subregions=[north, south, north | {"name": "east"}])
+
+
 def test_a_run_fails_if_every_aggregator_is_away_and_a_what_if_if_any_is():
     async def story(vpp):
         vpp.links["south"].cut()
