@@ -183,6 +183,7 @@ class Coordinator:
             demand = {"demand_kw": (net_kw + sale.expected_kw).tolist(), "net_demand_kw": net_kw.tolist()}
             subregions[name] = subregions[name].model_copy(update=demand)
         answering = {name: signal for name, signal in rounds.signals.items() if name not in rounds.held}
-        for name, summary in (await summaries(answering, self._links, self._inputs.spec.round_timeout_s)).items():
+        spec = self._inputs.spec
+        for name, summary in (await summaries(answering, self._links, spec.round_timeout_s, not spec.dispatch)).items():
             subregions[name] = with_summary(subregions[name], summary)
         return {"subregions": subregions}
