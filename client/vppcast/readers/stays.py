@@ -102,7 +102,7 @@ def _describe_skipped(table: Table, key: Key, parts: list[Column], zone: tzinfo,
 def _certain(choices: dict[Key, tuple[Floats, Floats]]) -> dict[Key, Floats]:
     """In a repeated hour, the stay that is certain: the later arrival and the earlier departure, if that leaves one."""
     stays = {key: after if key == "arrival" else before for key, (before, after) in choices.items()}
-    if len(stays) == 2:
+    if len(stays) == 2 and (stays["departure"] <= stays["arrival"]).any():
         (early_arrival, _), (_, late_departure) = choices["arrival"], choices["departure"]
         stays["arrival"] = np.where(stays["departure"] <= stays["arrival"], early_arrival, stays["arrival"])
         stays["departure"] = np.where(stays["departure"] <= stays["arrival"], late_departure, stays["departure"])

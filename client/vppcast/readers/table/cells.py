@@ -103,8 +103,9 @@ def trimmed(frame: pl.DataFrame) -> pl.DataFrame:
 
 def _trimmed(cells: pl.Series) -> pl.Series:
     stripped = cells.str.strip_chars()
+    lengths = stripped.str.len_bytes()
     # Keeping the original where nothing changed spares a copy of the whole file.
-    if stripped.str.len_bytes().sum() < cells.str.len_bytes().sum():
+    if lengths.sum() < cells.str.len_bytes().sum():
         cells = stripped
-    is_empty = cells.str.len_bytes() == 0
+    is_empty = lengths == 0
     return cells.set(is_empty, None) if is_empty.any() else cells

@@ -78,5 +78,6 @@ def _comments_and_headers(grid: Grid, names: Row, has_text_rows: bool) -> Mask:
     for place, row in zip(suspects, grid.cells[suspects].iter_rows(), strict=True):
         found[place] = row[0].startswith(("# ", "// ")) or not any(row[1:] if has_text_rows else map(is_value, row[1:]))
     if same := [pl.nth(place) == name for place, name in enumerate(names) if name][:3]:
-        found |= grid.cells.select(pl.all_horizontal(same).fill_null(False)).to_series().to_numpy()
+        again = grid.cells.select(same[0].arg_true()).to_series().to_numpy()
+        found[again] |= grid.cells[again].select(pl.all_horizontal(same).fill_null(False)).to_series().to_numpy()
     return found

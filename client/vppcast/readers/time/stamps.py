@@ -69,6 +69,8 @@ class Stamps:
     def moments(self, wall_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
         """As `zones.moments`, except where a stamp has an offset of its own."""
         is_local = np.isnan(self.offset_s)
+        if is_local.all():
+            return moments(wall_s, zone)
         before, after = moments(wall_s, zone if is_local.any() else UTC)
         return np.where(is_local, before, wall_s - self.offset_s), np.where(is_local, after, wall_s - self.offset_s)
 

@@ -122,6 +122,11 @@ def moments(wall_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
         reading = (datetime(1970, 1, 1) + timedelta(seconds=wall)).replace(tzinfo=zone, fold=fold)
         return (reading.utcoffset() or timedelta()).total_seconds()
 
+    if len(wall_s) and np.ptp(wall_s) < 3 * DAY_S:
+        # The readings of one plan mostly share one offset.
+        first_s, last_s = float(wall_s.min()), float(wall_s.max())
+        if (shared_s := offset_s(first_s - DAY_S)) == offset_s(last_s + DAY_S):
+            return wall_s - shared_s, wall_s - shared_s
     days = pl.Series(np.floor(wall_s / DAY_S) * DAY_S).fill_nan(0)
     starts = np.sort(days.unique().to_numpy())
     day = np.searchsorted(starts, days.to_numpy())
