@@ -199,7 +199,8 @@ def test_the_others_plan_around_the_last_committed_total_of_one_that_is_away(met
         settled = await vpp.operator.settle(result.id, RealOutput(actual_kw={"north": 5.0, "south": 5.0}))
         assert (settled.unreached, settled.settlement.revision) == ([], 1)
 
-    play(story)
+    # After a run by the same method, a warm start would need no second round.
+    play(story, method="secant" if method == "newton" else "newton")
 
 
 def test_past_the_end_of_its_plan_one_that_is_away_is_taken_at_a_like_day():

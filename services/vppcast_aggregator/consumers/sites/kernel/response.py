@@ -22,7 +22,9 @@ _SETTLED = 0.05
 _NARROWING = 0.1
 # A change of price of more widths than this is approached from a wider smoothing.
 _WIDTHS_A_STEP = 30.0
-_PATIENCE, _MOST_STEPS = 12, 400
+# Steps at one width before it is raised. Each device may block one more, and each time the patience doubles.
+_PATIENCE = 12
+_MOST_STEPS = 2000
 
 
 def respond(programs: Programs, price_change: Floats, last_width: float, width: float, totals: Totals) -> None:
@@ -86,6 +88,7 @@ def follow_path(
     """Goes from the stored reduced costs to the optimum at the new prices and width, and returns the steps taken."""
     centre(site, cells, start_width)
     aim, pending, stalled, steps = max(width, _NARROWING * start_width), 1.0, 0, 0
+    patience = _PATIENCE + site.states
     while steps < _MOST_STEPS:
         steps += 1
         weigh(site, cells, groups)
@@ -100,9 +103,9 @@ def follow_path(
         stalled += 1
         if min(primal, dual) > 0.6 and aim > width:
             aim, stalled = max(width, _NARROWING * aim), 0
-        elif stalled == _PATIENCE:
+        elif stalled == patience:
             keep_reduced_costs(site, cells)
-            aim, stalled = 100 * aim, 0
+            aim, stalled, patience = 100 * aim, 0, 2 * patience
             centre(site, cells, aim)
     keep_reduced_costs(site, cells)
     return steps
