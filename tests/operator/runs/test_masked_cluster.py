@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 
+from tests.operator.api.dashboard.test_revealed import boundary_page
 from tests.support.cluster_faults import run_with_faults
 from tests.support.cluster_scenario import GRID, NAMES, forecast_scenario
 from tests.support.proxy import body_of, http_answer, status_of
@@ -24,6 +25,7 @@ def test_masked_runs_survive_kills_repeats_and_late_messages(prepare):
     kept = json.dumps([cluster.result(run), cluster.operator.get(f"/v1/runs/{run}/rounds")])
     assert not any(f"{kw:.6f}"[:-1] in kept for kw in own_kw)
     assert not any(kw.tobytes() in passage.answer for kw in own_kw for passage in proxy.passages)
+    assert "could read only their sum over 3 subregions" in boundary_page(cluster, run, "north")
     north.restart()
     for passage in reversed(proxy.passages):
         again = proxy.forward(passage.request)
