@@ -1,6 +1,6 @@
 """`make bench`: each speed target as a ratio within this one run. It exits with 1 if one is missed.
 
-`python -m benchmarks PART...` runs some of the parts: fleet, subregions, round, grid.
+`python -m benchmarks PART...` runs some of the parts: fleet, subregions, round, grid, secant, masks.
 """
 
 import sys
@@ -16,6 +16,7 @@ from benchmarks import grid
 from benchmarks.bare import bare_rounds
 from benchmarks.cars import PERIODS, Cars, solve_centrally
 from benchmarks.timing import Timed, median_seconds, operator_of, peak_bytes, time_command, time_run
+from vppcast.remote.clients import OperatorClient
 
 _GB = 1e9
 
@@ -122,7 +123,39 @@ def large_grid(folder: Path) -> Iterator[Figure]:
     )
 
 
-PARTS = {"fleet": fleet, "subregions": subregions, "round": one_round, "grid": large_grid}
+def _beside(
+    operator: OperatorClient, body: dict[str, object], other: dict[str, object], repeats: int
+) -> tuple[float, str]:
+    """How many times as long a run takes as another, and on what basis."""
+    runs = [partial(operator.run, settings) for settings in (body, other)]
+    one, two = (run() for run in runs)
+    seconds, other_s = median_seconds(list(runs), repeats)
+    basis = f"{seconds:.2f} s in {one.rounds} rounds, beside {other_s:.2f} s in {two.rounds}"
+    apart_kw = np.abs(np.array(one.net_demand_kw) - np.array(two.net_demand_kw)).max()
+    return seconds / other_s, f"{basis}; net demand differs by {apart_kw:.0e} kW"
+
+
+def secant(folder: Path) -> Iterator[Figure]:
+    with operator_of(Cars.drawn(1_000_000).write(folder / "secant")) as operator:
+        ratio, basis = _beside(operator, {"method": "secant"}, {"method": "newton"}, repeats=1)
+    yield Figure("A run of 1,000,000 cars by secant, times newton's time", ratio, basis, at_most=5)
+
+
+def masks(folder: Path) -> Iterator[Figure]:
+    with operator_of(Cars.drawn(10_000).write(folder / "masks"), masked=True) as operator:
+        for method in ("newton", "secant"):
+            ratio, basis = _beside(operator, {"method": method}, {"method": method, "masked": False}, repeats=5)
+            yield Figure(f"10 subregions by {method}, times the time without masks", ratio, basis, at_most=2)
+
+
+PARTS = {
+    "fleet": fleet,
+    "subregions": subregions,
+    "round": one_round,
+    "grid": large_grid,
+    "secant": secant,
+    "masks": masks,
+}
 
 
 def main(names: list[str]) -> int:

@@ -63,8 +63,8 @@ def median_seconds(works: list[Callable[[], object]], repeats: int) -> list[floa
 
 
 @contextmanager
-def operator_of(scenario: Path) -> Iterator[OperatorClient]:
-    with started(scenario, False, {}) as cluster:
+def operator_of(scenario: Path, **settings: object) -> Iterator[OperatorClient]:
+    with started(scenario, False, settings) as cluster:
         assert isinstance(cluster, LocalCluster)
         yield cluster.operator
 

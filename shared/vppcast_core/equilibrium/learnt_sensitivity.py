@@ -7,8 +7,8 @@ import numpy as np
 from vppcast_core.equilibrium.response import Response
 from vppcast_core.values.base import Floats
 
-# Older steps were taken among other binding limits, and teach nothing more.
-_MEMORY = 50
+# Older steps were taken among other binding limits, and teach nothing more. A steep price needs one for each period.
+_MEMORY = 150
 # One step may lower the sensitivity along it to this share, and no further (Powell's damping).
 _LEAST_SHARE = 0.05
 # In each period's own sensitivity, a step weighs this much beside the one after it.

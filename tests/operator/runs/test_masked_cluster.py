@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from tests.operator.api.dashboard.test_revealed import boundary_page
+from tests.operator.api.test_revealed import boundary_page
 from tests.support.cluster_faults import run_with_faults
 from tests.support.cluster_scenario import GRID, NAMES, forecast_scenario
 from tests.support.proxy import body_of, http_answer, status_of

@@ -27,10 +27,7 @@ def test_it_counts_what_crossed_and_says_whether_that_shows_stays(cluster, metho
     replies = [unpack(body_of(item.answer)) for item in passages]
     numbers = sum(value.size for reply in replies for value in reply.values() if isinstance(value, np.ndarray))
     assert f"It answered {len(replies)} signals, with {numbers:,} numbers" in page
-    stages = [[], []]
-    for item, reply in zip(passages, replies, strict=True):
-        stages[item.message["preliminary"]].append(reply["net_demand_kw"])
-    assert f"by up to {amount(max(np.ptp(stage, axis=0).max() for stage in stages))} kW" in page
+    assert f"by up to {amount(np.ptp([reply['net_demand_kw'] for reply in replies], axis=0).max())} kW" in page
     tables = sum(len(reply.get("sensitivity", ())) > 1 for reply in replies)
     assert bool(tables) == (method == "newton")
     assert (f"It sent {tables} sensitivity tables" if tables else "No table of periods by periods crossed") in page
