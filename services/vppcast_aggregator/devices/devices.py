@@ -109,7 +109,7 @@ class Devices:
             return None
         now_s = self._runs.time.now_s()
         dated = consumers.local(clock).model_copy(update={"start": clock.start or datetime.fromtimestamp(now_s, UTC)})
-        return sites and self._starts.states(roster.table, roster.stored_s, sites, dated, now_s, is_dispatched)
+        return self._starts.states(roster.table, roster.stored_s, sites, dated, now_s, is_dispatched) if sites else None
 
 
 def _with(consumers: SubregionConsumers, table: SiteTable | None) -> SubregionConsumers:

@@ -31,6 +31,8 @@ _ADDRESS = frozenset({"site", "device", "time"})
 # A reading from the future would hide all that follow it. A clock that was never set reads 1970, or 2000.
 _MOST_AHEAD_S, _EARLIEST_S = 900, datetime(2010, 1, 1, tzinfo=UTC).timestamp()
 _MOST_REMARKS = 1000
+# So that no one site can keep all others waiting.
+_MOST_OF_ONE_SITE = 20_000
 
 
 class Readings:
@@ -47,6 +49,8 @@ class Readings:
 
     def take(self, readings: Sequence[Any], only_site: str | None = None) -> Receipt:
         """Each is a mapping with the keys of `Reading`. Those accepted are stored when this returns."""
+        if only_site is not None and len(readings) > _MOST_OF_ONE_SITE:
+            raise InputError(f"a site's own token sends at most {_MOST_OF_ONE_SITE:,} readings at once; split them")
         with self._lock:
             batch = _Batch(self._book, self._reported.rows, self._time.now_s(), only_site)
             refusals = []

@@ -34,7 +34,8 @@ class Leg:
     def shares(self, piece: Piece, moments_s: Floats) -> Floats:
         """How far into its period each moment is."""
         clock = self.block.clock
-        return np.clip((moments_s - clock.edges_s()[piece.period]) / (60 * clock.period_minutes), 0, 1)
+        shares: Floats = (moments_s - clock.edges_s()[piece.period]) / (60 * clock.period_minutes)
+        return np.clip(shares, 0, 1)
 
 
 class Trail:

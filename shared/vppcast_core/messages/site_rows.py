@@ -22,7 +22,7 @@ def site_at(table: SiteTable, row: int) -> Site:
         for device in range(*np.searchsorted(devices.site, [row, row + 1]))
     ]
     own = _keys_at(table, row, table.series)
-    return Site.model_validate({"id": table.ids[row], "count": int(table.count[row]), **own, "devices": listed})
+    return Site(id=table.ids[row], count=int(table.count[row]), **own, devices=listed)
 
 
 def _keys_at(part: KeyColumns, row: int, series: list[SiteSeries]) -> dict[str, Any]:

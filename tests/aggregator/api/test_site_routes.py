@@ -95,6 +95,8 @@ def test_a_site_s_token_opens_its_own_readings_and_set_points_and_nothing_else(s
         receipt = own.post_readings({"site": site, "time": NOW, "import_kwh": 7} for site in ("theirs", "none", "mine"))
         assert {refusal.reason for refusal in receipt.refusals} == {"this token is for site mine alone"}
         assert [status.import_kwh for status in owner.statuses()] == [7, None]
+        with pytest.raises(InputError, match="at most 20,000 readings"):
+            own.post_readings([{}] * 20_001)
         owner.delete_site("mine")
         owner.put_site("mine", {})
         with pytest.raises(VppcastError, match="needs the site token"):

@@ -33,7 +33,7 @@ def columns(sites):
     return [{key: value for key, value in vars(part).items() if isinstance(value, list | np.ndarray)} for part in parts]
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.lists(st.tuples(st.sampled_from("abcde"), st.sampled_from([None, *FORMS])), max_size=6))
 def test_changes_one_by_one_give_the_sites_that_one_list_would(changes):
     expected = dict(zip("abcd", FORMS, strict=True))

@@ -115,3 +115,21 @@ def test_no_limit_is_passed_in_any_minute(seed, monkeypatch):
         net_kw = net_kw + site["count"] * meter_kw
     assert shared
     assert -most_export_kw - 0.05 <= net_kw.min() <= net_kw.max() <= most_kw + 0.05
+
+
+@pytest.mark.parametrize(("heard", "efficiency"), [(0.0, 1.0), (0.7, 0.85)], ids=["no readings", "cars that drift"])
+def test_planning_again_and_again_fills_each_car_once(heard, efficiency):
+    leaves_min, rng = {"a": 100, "b": 170, "c": 175}, np.random.default_rng(0)
+    cars = [slow_car(name, 5, departure=stamp(MONDAY + 60 * minute)) for name, minute in leaves_min.items()]
+    live, kwh = Live([{"id": "depot", "import_limit_kw": 9, "devices": cars}]), dict.fromkeys(leaves_min, 10.0)
+    for tick in range(12):
+        live.plan(0.1 + 0.01 * (tick + np.arange(12)), minutes=MINUTES)
+        kw = devices_kw(live, "depot")
+        assert sum(kw.values()).max() <= 9 + 1e-3
+        live.time.advance(60 * MINUTES)
+        for name, minute in leaves_min.items():
+            kwh[name] += efficiency * kw[name][: np.clip(minute - MINUTES * tick, 0, MINUTES)].sum() / 60
+            if rng.random() < heard:
+                live.read("depot", name, energy_kwh=kwh[name])
+        live.restart()
+    assert list(kwh.values()) == pytest.approx([15] * 3, abs=0.1)

@@ -121,6 +121,7 @@ ONCE = {"arrival": at(18), "departure": at(31)}
         ({}, {1: IN | {"energy_kwh": 50, "final_kwh": 55, "departure": at(9)}}, 2, [(0, 7, 50, 55)]),
         ({}, {1: IN | {"energy_kwh": 50, "final_kwh": 55, "departure": at(9)}, 3: OUT, 4: IN}, 5, [(0, 24, 10, 40)]),
         ({}, {1: IN | {"departure": at(9)}}, 10, []),
+        ({}, {1: {"departure": at(9), "final_kwh": 55}, 11: {"energy_kwh": 20}}, 12, [(0, 24, 20, 40)]),
     ],
 )
 def test_a_car_is_planned_where_it_says_it_is_in_whatever_order_it_is_heard(listed, readings, hour, expected):
@@ -166,6 +167,15 @@ def test_the_peak_so_far_comes_from_the_meter_takes_late_data_and_ends_with_the_
     assert [peak_kw(5), peak_kw(6), peak_kw(7)] == [8, 0, 0]
     live.read(import_kwh=115)
     assert peak_kw(8) == 1
+
+
+def test_a_meter_s_spike_does_not_stay_the_peak():
+    live, peaks_kw = Live(home(peak_fee_per_kw=3)), []
+    for kwh in (100, 101, 9999, 103, 104):
+        live.read(import_kwh=kwh)
+        peaks_kw.append(live.start(dispatch=True).peak_so_far_kw[0])
+        live.time.advance(HOUR)
+    assert peaks_kw == [0, 1, 9898, 9898, 1]
 
 
 def test_with_no_meter_the_peak_so_far_comes_from_the_plans_in_force():

@@ -38,7 +38,8 @@ class Packed(Model):
     def numbers(self) -> Ints:
         planes = np.frombuffer(zlib.decompress(self.data), np.uint8).reshape(8, -1)
         folded = np.ascontiguousarray(planes.T).view("<i8").ravel()
-        return np.cumsum((folded >> 1) ^ -(folded & 1)) * self.unit
+        numbers: Ints = np.cumsum((folded >> 1) ^ -(folded & 1)) * self.unit
+        return numbers
 
 
 class Block(Model):

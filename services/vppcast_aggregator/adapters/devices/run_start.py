@@ -1,6 +1,7 @@
 """What a run's sites started from. It is fixed when the run opens, so that a restart plans the same."""
 
 from dataclasses import replace
+from typing import Any
 
 from vppcast_aggregator.consumers.sites.model import Sites
 from vppcast_core.messages.site_table import SiteTable
@@ -22,7 +23,7 @@ class SiteStates(Model):
 
     def applied_to(self, sites: Sites) -> Sites:
         columns = {key: value[self.store] for key, value in vars(sites.stores).items() if key != "ids"}
-        own = {"initial_kwh": self.initial_kwh, "final_kwh": self.final_kwh, "stay": self.stay}
+        own: dict[str, Any] = {"initial_kwh": self.initial_kwh, "final_kwh": self.final_kwh, "stay": self.stay}
         stores = replace(sites.stores, ids=[sites.stores.ids[row] for row in self.store.tolist()], **columns | own)
         load_kw = sites.load_kw
         if len(self.learned_rows):

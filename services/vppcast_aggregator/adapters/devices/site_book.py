@@ -69,6 +69,7 @@ class SiteBook:
 
     def __init__(self, store: Store, consumers: Versioned[SubregionConsumers]) -> None:
         self._store, self._versions, self.lock = store, consumers, consumers.lock
+        self._roster: Roster | None = None
         stored, _ = store.newest(SITE_CHANGE, 2**30, None)
         self._changes = {site: _listed(change) for site, change in reversed(stored.items())}
         self._put = store.get(SITES_PUT, "") or SitesPut(stored_s=0, from_file=None)
@@ -160,7 +161,7 @@ class SiteBook:
             _apply(sites, site, listed)
         self.consumers, self.timezone = consumers, consumers.timezone if consumers else None
         self._sites, self._view = sites, (table, sites)
-        self._roster: Roster | None = None
+        self._roster = None
 
 
 def _apply(sites: dict[str, Listed], site: str, listed: Listed | None) -> None:

@@ -25,7 +25,10 @@ class Total(NamedTuple):
 
 
 class Register(NamedTuple):
-    """What is known of one series. `revisions` counts the readings that may have changed what it said of the past."""
+    """What is known of one series. `revisions` counts the readings that may have changed what it said of the past.
+
+    It `is_low` from a fall until the next rise, which shows what the fall was.
+    """
 
     series: float
     first_s: float
@@ -33,6 +36,16 @@ class Register(NamedTuple):
     last_total: float
     first_fall_s: float = np.inf
     revisions: float = 0
+    is_low: float = False
+
+    def followed_by(self, time_s: float, total: float) -> "Register":
+        rises = total > self.last_total
+        revisions, is_low = self.revisions + (self.is_low and rises), self.is_low and not rises
+        return Register(self.series, self.first_s, time_s, total, self.first_fall_s, revisions, is_low)
+
+    def revised(self, time_s: float, is_fall: bool) -> "Register":
+        revised = self._replace(first_s=min(self.first_s, time_s), revisions=self.revisions + 1)
+        return revised._replace(first_fall_s=min(self.first_fall_s, time_s), is_low=True) if is_fall else revised
 
 
 class TotalsStore:
@@ -61,7 +74,7 @@ class TotalsStore:
                 if (last := changed.get(key) or known.get(key)) is None:
                     changed[key], count = Register(count, time_s, time_s, total), count + 1
                 elif time_s > last.last_s:
-                    changed[key] = Register(last.series, last.first_s, time_s, total, last.first_fall_s, last.revisions)
+                    changed[key] = last.followed_by(time_s, total)
                     if total < last.last_total:
                         falls.append(reading)
                 else:
@@ -71,13 +84,10 @@ class TotalsStore:
                     continue
                 fresh.append(reading)
             late, late_falls = self._news_among(late, changed)
-            for key, time_s, _ in late:
-                last = changed[key]
-                changed[key] = last._replace(first_s=min(last.first_s, time_s), revisions=last.revisions + 1)
             falls = [*falls, *late_falls] if self._only_rises else []
-            for key, time_s, _ in falls:
-                last = changed[key]
-                changed[key] = last._replace(first_fall_s=min(last.first_fall_s, time_s), revisions=last.revisions + 1)
+            for revising, is_fall in ((late, False), (falls, True)):
+                for key, time_s, _ in revising:
+                    changed[key] = changed[key].revised(time_s, is_fall)
             if fresh or late:
                 points = _points_of([*fresh, *late], changed).in_order()
                 self._registers.write(changed, beside=[self._points.record_of(points)])

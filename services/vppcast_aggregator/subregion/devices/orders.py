@@ -71,7 +71,8 @@ def _meters_kw(planned: PlannedSites, shares: Shares, period: int) -> tuple[floa
     meter_kw = np.repeat(planned_kw[:, None], slots_of(sites.clock), axis=1)
     meter_kw[rows] -= below_kw
     meter_kw = np.maximum(meter_kw, np.minimum(-sites.export_limit_kw[:, period], planned_kw)[:, None])
-    return sites.count @ planned_kw, sites.count @ np.maximum(-meter_kw, 0), sites.count @ np.maximum(meter_kw, 0)
+    exports_kw, imports_kw = sites.count @ np.maximum(-meter_kw, 0), sites.count @ np.maximum(meter_kw, 0)
+    return float(sites.count @ planned_kw), exports_kw, imports_kw
 
 
 def order_blocks(planned: PlannedSites, shares: Shares) -> Iterator[OrderBlock]:
