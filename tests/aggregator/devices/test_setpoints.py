@@ -122,14 +122,19 @@ def test_planning_again_and_again_fills_each_car_once(heard, efficiency):
     leaves_min, rng = {"a": 100, "b": 170, "c": 175}, np.random.default_rng(0)
     cars = [slow_car(name, 5, departure=stamp(MONDAY + 60 * minute)) for name, minute in leaves_min.items()]
     live, kwh = Live([{"id": "depot", "import_limit_kw": 9, "devices": cars}]), dict.fromkeys(leaves_min, 10.0)
+    # What a car lost after the last reading that a plan could still answer.
+    unseen_kwh = dict.fromkeys(leaves_min, 0.0)
     for tick in range(12):
         live.plan(0.1 + 0.01 * (tick + np.arange(12)), minutes=MINUTES)
         kw = devices_kw(live, "depot")
         assert sum(kw.values()).max() <= 9 + 1e-3
         live.time.advance(60 * MINUTES)
         for name, minute in leaves_min.items():
-            kwh[name] += efficiency * kw[name][: np.clip(minute - MINUTES * tick, 0, MINUTES)].sum() / 60
-            if rng.random() < heard:
+            told_kwh = kw[name][: np.clip(minute - MINUTES * tick, 0, MINUTES)].sum() / 60
+            kwh[name] += efficiency * told_kwh
+            unseen_kwh[name] += (1 - efficiency) * told_kwh
+            if MINUTES * (tick + 1) < minute and rng.random() < heard:
                 live.read("depot", name, energy_kwh=kwh[name])
+                unseen_kwh[name] = 0.0
         live.restart()
-    assert list(kwh.values()) == pytest.approx([15] * 3, abs=0.1)
+    assert [kwh[name] + unseen_kwh[name] for name in kwh] == pytest.approx([15] * 3, abs=4 / 60)

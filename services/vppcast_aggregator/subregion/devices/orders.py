@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from vppcast_aggregator.consumers.sites.model import Sites
-from vppcast_aggregator.subregion.devices.shares import Shares, slots_of, surplus_kw
+from vppcast_aggregator.subregion.devices.shares import Shares, surplus_kw
 from vppcast_aggregator.subregion.sites.blocks import SharedSeries
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
 from vppcast_core.messages.site_results import ConnectionUse
@@ -67,9 +67,7 @@ class SubregionOrders(Model):
 def _meters_kw(planned: PlannedSites, shares: Shares, period: int) -> tuple[float, Floats, Floats]:
     """All sites' planned demand, and their exports and imports in each slot, within their own export limits."""
     sites, planned_kw = planned.sites, planned.plan.meter_kw[:, period]
-    rows, below_kw = surplus_kw(planned, shares, period)
-    meter_kw = np.repeat(planned_kw[:, None], slots_of(sites.clock), axis=1)
-    meter_kw[rows] -= below_kw
+    meter_kw = planned_kw[:, None] - surplus_kw(planned, shares, period)
     meter_kw = np.maximum(meter_kw, np.minimum(-sites.export_limit_kw[:, period], planned_kw)[:, None])
     exports_kw, imports_kw = sites.count @ np.maximum(-meter_kw, 0), sites.count @ np.maximum(meter_kw, 0)
     return float(sites.count @ planned_kw), exports_kw, imports_kw
