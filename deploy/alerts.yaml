@@ -14,3 +14,17 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Within two hours no plan will be in force, and devices will follow their own control.
+      - alert: ReadingsHaveStopped
+        expr: vppcast_reading_age_seconds{of="newest"} > 1800
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No {{ $labels.source }} has reported for half an hour, so plans rest on estimates.
+      - alert: ReadingsAreStale
+        expr: >-
+          vppcast_reading_sources{state="stale"}
+          > ignoring(state) (0.1 * vppcast_reading_sources{state="fresh"})
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Many that used to report have been silent for an hour. GET /v1/flags at the aggregator lists them.

@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from vppcast_aggregator.devices.devices import Devices
 from vppcast_aggregator.devices.overview import STALE_AFTER_S
 from vppcast_core.messages.readings import FlagKind
+from vppcast_core.values.base import Floats
 from vppcast_core.values.wall_time import WallTime
 
 
@@ -26,8 +27,14 @@ class SiteMetrics(Collector):
         readings.add_metric(["accepted"], devices.readings.accepted)
         readings.add_metric(["refused"], devices.readings.refused)
         yield readings
-        yield from self._ages()
-        counts = Counter(finding.kind for finding, _ in devices.overview.findings())
+        heard, now_s = [heard for heard in devices.overview.heard() if not heard.is_away], self._time.now_s()
+        ages_s = {
+            "device": np.array([now_s - one.last_s for one in heard if one.device]),
+            "meter": np.array([now_s - one.last_s for one in heard if not one.device]),
+        }
+        yield from _age_metrics(ages_s)
+        counts = Counter(finding.kind for finding, _ in devices.overview.noted())
+        counts["stale"] = sum(int((np.isfinite(age_s) & (age_s > STALE_AFTER_S)).sum()) for age_s in ages_s.values())
         flags = GaugeMetricFamily("vppcast_flags", "Flags of the last week.", labels=["kind"])
         for kind in get_args(FlagKind):
             flags.add_metric([kind], counts[kind])
@@ -36,21 +43,19 @@ class SiteMetrics(Collector):
         yield GaugeMetricFamily("vppcast_dispatch_paused", "1 while the whole subregion is paused.", state.paused)
         yield GaugeMetricFamily("vppcast_sites_paused", "Sites that are paused by themselves.", len(state.paused_sites))
 
-    def _ages(self) -> Iterator[Metric]:
-        ages = GaugeMetricFamily(
-            "vppcast_reading_age_seconds", "The age of each one's newest reading.", labels=["source", "of"]
-        )
-        sources = GaugeMetricFamily("vppcast_reading_sources", "Devices and meters.", labels=["source", "state"])
-        heard, now_s = [heard for heard in self._devices.overview.heard() if not heard.is_away], self._time.now_s()
-        for source in ("device", "meter"):
-            age_s = np.array([now_s - one.last_s for one in heard if bool(one.device) == (source == "device")])
-            known_s = np.maximum(age_s[np.isfinite(age_s)], 0)
-            sources.add_metric([source, "fresh"], int((known_s <= STALE_AFTER_S).sum()))
-            sources.add_metric([source, "stale"], int((known_s > STALE_AFTER_S).sum()))
-            sources.add_metric([source, "silent"], len(age_s) - len(known_s))
-            if len(known_s):
-                for name, seconds in zip(
-                    ("newest", "median", "oldest"), np.quantile(known_s, [0, 0.5, 1]), strict=True
-                ):
-                    ages.add_metric([source, name], seconds)
-        yield from (ages, sources)
+
+def _age_metrics(ages_s: dict[str, Floats]) -> tuple[Metric, Metric]:
+    """The age of one that has never reported is infinite."""
+    ages = GaugeMetricFamily(
+        "vppcast_reading_age_seconds", "The age of each one's newest reading.", labels=["source", "of"]
+    )
+    sources = GaugeMetricFamily("vppcast_reading_sources", "Devices and meters.", labels=["source", "state"])
+    for source, age_s in ages_s.items():
+        known_s = np.maximum(age_s[np.isfinite(age_s)], 0)
+        sources.add_metric([source, "fresh"], int((known_s <= STALE_AFTER_S).sum()))
+        sources.add_metric([source, "stale"], int((known_s > STALE_AFTER_S).sum()))
+        sources.add_metric([source, "silent"], len(age_s) - len(known_s))
+        if len(known_s):
+            for name, quantile in (("newest", 0), ("median", 0.5), ("oldest", 1)):
+                ages.add_metric([source, name], float(np.quantile(known_s, quantile)))
+    return ages, sources

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from math import isfinite
+from typing import NamedTuple
 
 from vppcast_aggregator.adapters.devices.flag_store import Count, Finding, FlagStore
 from vppcast_aggregator.adapters.devices.meters import EXPORT, IMPORT, Meters
@@ -20,8 +20,7 @@ from vppcast_core.values.wall_time import WallTime
 STALE_AFTER_S = 3600
 
 
-@dataclass(frozen=True)
-class Heard:
+class Heard(NamedTuple):
     """When a device, or with no `device` a meter, last reported. A car that says it is away has nothing to report."""
 
     site: str
@@ -51,11 +50,14 @@ class Overview:
         found = self.findings()
         return FlagPage(total=len(found), offset=offset, flags=[flag_of(*it) for it in found[offset : offset + limit]])
 
+    def noted(self, sites: Collection[str] | None = None) -> list[tuple[Finding, Count]]:
+        """The flags of the last week, but for `stale`, which holds only while it is true."""
+        found = self._flags.all(lambda site: bool(self._book.find(site)) if sites is None else site in sites)
+        return [(last, count) for last, count in found if count.last_s >= self._time.now_s() - WEEK_S]
+
     def findings(self, sites: Collection[str] | None = None) -> list[tuple[Finding, Count]]:
         """Newest first. A device that has never reported is not stale, since many never do."""
-        now_s = self._time.now_s()
-        found = self._flags.all(lambda site: bool(self._book.find(site)) if sites is None else site in sites)
-        found = [(last, count) for last, count in found if count.last_s >= now_s - WEEK_S]
+        now_s, found = self._time.now_s(), self.noted(sites)
         for heard in self.heard(sites):
             if NEVER < heard.last_s < now_s - STALE_AFTER_S and not heard.is_away:
                 since_s, age_s = heard.last_s + STALE_AFTER_S, now_s - heard.last_s

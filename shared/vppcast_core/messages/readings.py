@@ -1,16 +1,25 @@
 """What devices and meters report to their aggregator, and what its owner is told of that."""
 
 from datetime import datetime
-from typing import Literal
+from functools import lru_cache
+from typing import Annotated, Literal
 
-from pydantic import Field, SkipValidation, StrictBool
+from pydantic import BeforeValidator, Field, SkipValidation, StrictBool
 
 from vppcast_core.messages.site_keys import Kind
 from vppcast_core.messages.sites import MAX_DEVICES, Id
 from vppcast_core.values.base import Model, Number
-from vppcast_core.values.timestamps import Stamp
+from vppcast_core.values.timestamps import read_stamp
 
 FlagKind = Literal["out_of_range", "meter_fell", "not_following", "no_history", "stale"]
+# The readings of a batch share few stamps, and reading one takes longer than all their other checks.
+_read_text = lru_cache(maxsize=4096)(read_stamp)
+Stamp = Annotated[
+    datetime,
+    BeforeValidator(
+        lambda value: _read_text(value) if isinstance(value, str) and len(value) < 50 else read_stamp(value)
+    ),
+]
 
 
 class Reading(Model):

@@ -1,5 +1,6 @@
 """The routes for sites, through the Python client and a real socket."""
 
+import re
 import socket
 import threading
 from contextlib import contextmanager
@@ -8,9 +9,11 @@ from datetime import UTC, datetime
 import httpx
 import pytest
 import uvicorn
+from ruamel.yaml import YAML
 
 from tests.support.cluster import eventually
 from tests.support.live_sites import HOUR, MONDAY, battery, car, stamp
+from tests.support.needs import ROOT
 from tests.support.simulated_time import SimulatedTime
 from vppcast import AggregatorClient, InputError, VppcastError
 from vppcast_aggregator.app import create_aggregator
@@ -159,6 +162,10 @@ def test_metrics_give_the_age_of_readings_and_name_no_site(served):
         "vppcast_sites_paused 1.0",
     ):
         assert line in text
+    rules = YAML(typ="safe").load(ROOT / "deploy/alerts.yaml")["groups"][0]["rules"]
+    used = re.findall(r'(vppcast_reading\w+){(\w+="\w+")}', " ".join(rule["expr"] for rule in rules))
+    assert used
+    assert all(re.search(f"^{name}{{.*{label}", text, re.MULTILINE) for name, label in used)
     assert "secret" not in text
     assert "hidden" not in text
     assert served.owner.setpoints("secret", at=time).paused
