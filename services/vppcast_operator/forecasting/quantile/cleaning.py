@@ -16,6 +16,8 @@ _LEAST_STEP, _LEAST_DAYS, _WINDOW_DAYS = 1.15, 4, 30
 # It must stand out by this many standard errors; fewer will do if the plant then broke its record.
 _SURE, _LIKELY = 6.0, 2.5
 _MOST_STEPS, _CANDIDATES = 4, 6
+# Two estimates of a change agree if their logarithms are this near.
+_AGREES = 0.15
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def held_down(output: Floats, usual: Floats, top: float | None = None) -> Ints:
     level, lost = (np.bincount(spell, np.nan_to_num(values) / top) for values in (output, usual - output))
     is_outage = (hours >= _LONGEST_CALM_HOURS) | (lost >= np.maximum(0.25 * hours, 1))
     is_outage |= lost >= np.maximum(0.1 * hours, 5)
-    is_curtailed = lost >= np.maximum(0.08 * hours, 0.3)
+    is_curtailed = lost >= np.maximum(0.08 * hours, 0.4)
     is_held = (hours >= 2) & np.where(level <= _NOTHING * hours, is_outage, is_curtailed)
     # A plant that runs flat out stands still too.
     return np.where(is_held[spell] & ((output < 0.9 * record) | (output <= _NOTHING * top)), spell, -1)
@@ -123,11 +125,16 @@ def _log_ratio(real: Floats, expected: Floats) -> tuple[float, float]:
 def _size_ratio(output: Floats, usual: Floats, days: Ints, day: int) -> float:
     """The plant's size from a day on, over its size before.
 
-    It compares the best that the plant did in the strongest weather, which luck changes less than it does the mean.
+    The ratio of its peaks is exact if it ran flat out on both sides. So that is taken, unless it disagrees with how
+    the plant did for the weather: in all, and at its best in strong weather.
     """
-    dates, sizes = np.unique(days[~np.isnan(output)]), []
-    for side in (dates[dates < day][-_WINDOW_DAYS:], dates[dates >= day][:_WINDOW_DAYS]):
-        rows = ~np.isnan(output) & np.isin(days, side)
-        strong = rows & (usual >= np.quantile(usual[rows], 0.7)) & (usual > 0)
-        sizes.append(np.quantile(output[strong] / usual[strong], 0.8) if strong.any() else 0.0)
-    return float(sizes[1] / sizes[0]) if min(sizes) > 0 else 1.0
+    dates, sides = np.unique(days[~np.isnan(output)]), []
+    for side in (dates[dates < day][-_WINDOW_DAYS:-1], dates[dates > day][:_WINDOW_DAYS]):
+        rows = ~np.isnan(output) & np.isin(days, side) & (usual > 0)
+        if not output[rows].any():
+            return 1.0
+        strong = rows & (usual >= np.quantile(usual[rows], 0.7))
+        in_all = output[rows].sum() / usual[rows].sum()
+        sides.append([output[rows].max(), in_all, np.quantile(output[strong] / usual[strong], 0.8) or in_all])
+    of_peaks, *for_weather = np.log(np.divide(sides[1], sides[0]))
+    return float(np.exp(of_peaks if abs(of_peaks - np.mean(for_weather)) < _AGREES else np.mean(for_weather)))

@@ -14,7 +14,7 @@ GRID = (np.arange(200) + 0.5) / 200
 _TREES, _LEAF_ROWS, _FEATURE_SHARE = 80, 5, 0.4
 # A tree learns from whole days, as an hour's neighbours would give its outcome away.
 _DAY_SHARE = 0.6
-_NETWORKS, _EPOCHS, _BATCH, _LEAST_STEPS = 4, 18, 256, 150
+_NETWORKS, _EPOCHS, _BATCH, _LEAST_BATCHES = 4, 18, 256, 6
 # An outcome is moved this share of the way that the networks see between its hour and the coming one.
 _SHIFT = 0.5
 # An hour whose outcomes are nearly all zero, as at night, gets none from a shift.
@@ -97,15 +97,18 @@ class QuantileForest:
         scaled, networks, smooth = self._scaled(features), [], np.zeros(len(days))
         for fold in range(_NETWORKS):
             left_out = days % _NETWORKS == fold
-            inputs, angles = scaled[~left_out], self._angles[~left_out].astype(np.float32)
+            # A short history is gone through several times in each epoch.
+            rows = np.flatnonzero(~left_out)
+            rows = np.resize(rows, max(len(rows), _LEAST_BATCHES * _BATCH))
+            inputs, angles = scaled[rows], self._angles[rows].astype(np.float32)
             network = MLPRegressor(
                 hidden_layer_sizes=(48, 24),
                 alpha=0.15,
-                batch_size=min(_BATCH, len(angles)),
+                batch_size=_BATCH,
                 learning_rate_init=0.004,
                 random_state=np.random.RandomState(fold),
             )
-            for epoch in range(max(_EPOCHS, _LEAST_STEPS // -(-len(angles) // _BATCH))):
+            for epoch in range(_EPOCHS):
                 # scikit-learn swallows an interrupt, and only cuts the epoch short.
                 if len(network.partial_fit(inputs, angles).loss_curve_) == epoch:
                     raise KeyboardInterrupt

@@ -33,6 +33,8 @@ LEAST_DAYS = 14
 _USUAL_DAYS = 60
 # A column that is known in fewer of the measured hours than this share of the best would cost too many of them.
 _LEAST_SHARE = 0.5
+# Up to this share of a sound plant's hours look like faults by chance.
+_WORTH_A_NOTE = 0.01
 
 
 class CannotLearnError(Exception):
@@ -156,7 +158,7 @@ def _by_time_of_day(hours: Hours) -> tuple[Floats, Floats]:
 
 def _findings(model: "PlantModel") -> list[str]:
     notes = [f"The plant is taken to be {factor:.2f} times its earlier size from {day}." for day, factor in model.steps]
-    if model.hours_left_out:
+    if model.hours_left_out > _WORTH_A_NOTE * model.hours_used:
         hours = counted(model.hours_left_out, "hour")
         notes.append(f"The fit leaves out {hours} in which the plant seemed down or curtailed, or its meter wrong.")
     return notes
