@@ -15,6 +15,9 @@ _FADING_HOURS = np.array([1.0, 2, 4, 8, 24, 96, 500])
 _DAILY_FADING_HOURS = 240
 # An outcome beyond all quantiles counts as one at this level, and some of each score is always noise.
 _TAIL, _LEAST_NOISE = 0.005, 0.05
+# A day that is held out lies among days that were fitted, so it hides errors that last for weeks. This share of the
+# variance is added for those, both to the slowest decay and to the daily cycle.
+_DRIFT = 0.04
 
 
 def normal_scores(less: Floats, same: Floats, share: Floats | float = 0.5) -> Floats:
@@ -45,7 +48,9 @@ class Persistence:
         # Outcomes that tie, as zeros do, are spread over the levels that they share.
         untied = normal_scores(less, same, np.random.default_rng(0).random(len(less)))
         spread = float(np.sqrt(np.mean(untied[known] ** 2)))
-        return cls(weights / max(weights.sum() / (1 - _LEAST_NOISE), 1), spread)
+        weights *= (1 - 2 * _DRIFT) / max(weights.sum() / (1 - _LEAST_NOISE), 1)
+        weights[-2:] += _DRIFT
+        return cls(weights, spread * (1 + 2 * _DRIFT) ** 0.5)
 
     def levels(self, scores: Floats, hours: int) -> Floats:
         """The levels at which to read the forecast for each of `LEVELS`, in the hours that follow these scores."""
