@@ -11,12 +11,12 @@ from vppcast_core.messages.run_spec import History, Renewables
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.series import TimeSeries, per_period
-from vppcast_core.values.weather import unit_fault
 from vppcast_operator.forecasting.linear import estimate_output
 from vppcast_operator.forecasting.prediction import Prediction
+from vppcast_operator.forecasting.quantile.columns import CannotLearnError, NoWeatherError, check_units
 from vppcast_operator.forecasting.quantile.features import OUTSIDE
 from vppcast_operator.forecasting.quantile.hours import LEVELS
-from vppcast_operator.forecasting.quantile.learned import CannotLearnError, NoWeatherError, Plant, forecast_from_past
+from vppcast_operator.forecasting.quantile.learned import Plant, forecast_from_past
 from vppcast_operator.forecasting.quantile.physical import PhysicalEstimate
 
 _NORMAL_SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
@@ -35,7 +35,15 @@ class Predictor:
     """On a schedule, a model is refitted daily, and weather that has run out does not stop the plan."""
 
     def predict(self) -> Prediction:
-        prediction = self._from_weather() if self.history.weather else self._without_weather()
+        try:
+            prediction = self._from_weather() if self.history.weather else self._without_weather()
+        except NoWeatherError as error:
+            if not self.unattended:
+                raise
+            try:
+                prediction = self._without_weather().noting(f"The weather is not used. {error}.")
+            except InputError:
+                raise error from None
         if self.given.capacity_kw is not None:
             return prediction.at_most(per_period(self.given.capacity_kw, self.clock, "renewables.capacity_kw"))
         if prediction.use.model == "physical":
@@ -44,9 +52,7 @@ class Predictor:
 
     def _from_weather(self) -> Prediction:
         weather, actual = dict(self.history.weather or {}), self.history.actual
-        for name, series in weather.items():
-            if fault := unit_fault(name, series.between(-np.inf, self.clock.edges_s()[-1])):
-                raise InputError(f"history.weather: {fault}; convert it")
+        check_units(weather, self.clock)
         if actual is None:
             lack = "no output has been measured"
         else:
@@ -57,13 +63,11 @@ class Predictor:
                 return forecast_from_past(plant, self.clock, self.planned_at_s, daily=self.unattended)
             except CannotLearnError as error:
                 lack = str(error)
-            except NoWeatherError as error:
-                if not self.unattended:
-                    raise InputError(f"{error}; add the missing rows, or plan another time") from None
-                return self._linear().noting(f"The weather is not used, as {error}.")
         too_little = f"The history is too short to learn from weather: {lack}."
         if self._is_described:
-            return self._physical().noting(f"{too_little} Output is estimated from what the plant is built of.")
+            return self._physical(self.history.weather or {}).noting(
+                f"{too_little} Output is estimated from what the plant is built of."
+            )
         try:
             return self._linear().noting(f"{too_little} The weather is not used.")
         except InputError as error:
@@ -75,7 +79,7 @@ class Predictor:
         except InputError:
             if not self._is_described:
                 raise
-        return self._physical().noting(
+        return self._physical({}).noting(
             "With no weather and too little history, the panels are taken under a usual sky."
         )
 
@@ -98,8 +102,8 @@ class Predictor:
         use = HistoryUse(rows_used=estimate.rows_used, gaps_skipped=estimate.gaps_skipped)
         return Prediction(estimate.expected_kw, estimate.mean_kw, estimate.precision, errors, use, quantiles_kw)
 
-    def _physical(self) -> Prediction:
-        given, estimate = self.given, PhysicalEstimate(self.history.weather or {}, self.clock)
+    def _physical(self, weather: dict[str, TimeSeries]) -> Prediction:
+        given, estimate = self.given, PhysicalEstimate(weather, self.clock)
         quantiles_kw = np.zeros((self.clock.periods, len(LEVELS)))
         if given.turbines:
             quantiles_kw += estimate.of_turbines(given.turbines)

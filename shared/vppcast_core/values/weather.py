@@ -56,16 +56,16 @@ def possible(name: str, values: Floats) -> Floats:
     return np.where((variable.low <= values) & (values <= variable.high), values, np.nan)
 
 
-def unit_fault(name: str, series: TimeSeries) -> str | None:
+def unit_fault(name: str, series: TimeSeries, most_impossible: float = _MOST_IMPOSSIBLE) -> str | None:
     """Says why the column cannot be in its unit, if it cannot."""
     known = ~np.isnan(series.values)
     if (variable := variable_of(name)) is None or not known.any():
         return None
     values, unit = series.values[known], variable.unit
     is_climate = (series.end_s - series.start_s)[known].sum() >= _CLIMATE_S
-    if (values < variable.low).mean() > _MOST_IMPOSSIBLE:
+    if (values < variable.low).mean() > most_impossible:
         return f"{name} must be in {unit}, but falls to {values.min():.4g}"
-    if (values > variable.high).mean() > _MOST_IMPOSSIBLE:
+    if (values > variable.high).mean() > most_impossible:
         return f"{name} must be in {unit}, but reaches {values.max():.4g}, as if in {variable.if_high}"
     if is_climate and (median := np.median(values)) > variable.highest_median:
         return f"{name} must be in {unit}, but is over {median:.3g} half of the time, as if in {variable.if_high}"

@@ -30,6 +30,13 @@ class _Shelf:
 
     models: dict[str, "PlantModel"] = field(default_factory=dict)
     fitting: threading.Lock = field(default_factory=threading.Lock)
+    _changing: threading.Lock = field(default_factory=threading.Lock)
+
+    def keep(self, key: str, model: "PlantModel") -> None:
+        """The model that was used longest ago makes room."""
+        with self._changing:
+            others = [item for item in self.models.items() if item[0] != key]
+            self.models = dict([*others[-1:], (key, model)])
 
 
 _SHELVES: defaultdict[str, _Shelf] = defaultdict(_Shelf)
@@ -63,6 +70,6 @@ def _kept(subregion: str, hours: Hours, until_s: int) -> "PlantModel":
 
         with shelf.fitting:
             model = shelf.models.get(key) or PlantModel(past)
-    others = [item for item in shelf.models.items() if item[0] != key]
-    shelf.models = dict([*others[-1:], (key, model)])
+            shelf.keep(key, model)
+    shelf.keep(key, model)
     return model

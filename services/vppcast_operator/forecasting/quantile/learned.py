@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vppcast_core.errors import InputError
 from vppcast_core.messages.run_result import HistoryUse
 from vppcast_core.reports.formats import counted
 from vppcast_core.values.base import Floats, Ints
-from vppcast_core.values.clock import Clock, local_time
+from vppcast_core.values.clock import Clock
 from vppcast_core.values.series import TimeSeries
-from vppcast_core.values.weather import variable_of
 from vppcast_operator.forecasting.prediction import Prediction
+from vppcast_operator.forecasting.quantile.columns import CannotLearnError, with_weather
 from vppcast_operator.forecasting.quantile.hours import (
     DAY_S,
     HOUR_S,
@@ -24,25 +23,14 @@ from vppcast_operator.forecasting.quantile.hours import (
     hourly_weather,
     in_periods,
 )
-from vppcast_operator.forecasting.quantile.keeping import MOST_DAYS, fitted_until_s, model_for
+from vppcast_operator.forecasting.quantile.keeping import MOST_DAYS, model_for
 
 if TYPE_CHECKING:
     from vppcast_operator.forecasting.quantile.model import PlantModel
 
-LEAST_DAYS = 14
 _USUAL_DAYS = 60
-# A column that is known in fewer of the measured hours than this share of the best would cost too many of them.
-_LEAST_SHARE = 0.5
 # Up to this share of a sound plant's hours look like faults by chance.
 _WORTH_A_NOTE = 0.01
-
-
-class CannotLearnError(Exception):
-    """The history is too short for the model. The message says how, as a clause."""
-
-
-class NoWeatherError(InputError):
-    """The weather that drives the plant is not known for the horizon."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +52,7 @@ def forecast_from_past(plant: Plant, clock: Clock, planned_at_s: float, daily: b
     hours_s = hour_edges_s(max(weather_from_s, planned_at_s - (MOST_DAYS + 33) * DAY_S), edges_s[-1])
     size = _size(plant.capacity, hours_s, edges_s[-1])
     output = np.divide(hourly_output(plant.actual, hours_s, planned_at_s), np.where(size > 0, size, np.nan))
-    hours, notes = _with_weather(plant, hours_s, output, clock, planned_at_s)
+    hours, notes = with_weather(plant.weather, hours_s, output, clock, planned_at_s)
     from vppcast_operator.forecasting.quantile.model import TooLittleOutputError
 
     try:
@@ -91,42 +79,6 @@ def forecast_from_past(plant: Plant, clock: Clock, planned_at_s: float, daily: b
 def _size(capacity: TimeSeries | None, hours_s: Ints, end_s: float) -> Floats:
     size = np.full(len(hours_s) - 1, np.nan) if capacity is None else hourly_weather("", capacity, hours_s, end_s)
     return np.ones(len(size)) if np.isnan(size).all() else filled(size)
-
-
-def _with_weather(
-    plant: Plant, hours_s: Ints, output: Floats, clock: Clock, planned_at_s: float
-) -> tuple[Hours, list[str]]:
-    """The hours with the columns that serve, and a note on each that does not."""
-    edges_s = clock.edges_s()
-    columns = {name: hourly_weather(name, plant.weather[name], hours_s, edges_s[-1]) for name in sorted(plant.weather)}
-    is_fitted = ~np.isnan(output) & (hours_s[1:] <= fitted_until_s(planned_at_s))
-    known = {name: int((is_fitted & ~np.isnan(values)).sum()) for name, values in columns.items()}
-    least = max(_LEAST_SHARE * max(known.values()), 24 * LEAST_DAYS)
-    if not (rich := [name for name in columns if known[name] >= least]):
-        raise CannotLearnError(_too_short(max(known.values())))
-    notes = [f"{name} is left out, as too little of its past is known." for name in columns if name not in rich]
-    ahead = hours_s[1:] > edges_s[0]
-    gaps_s = {name: hours_s[:-1][ahead & np.isnan(columns[name])] for name in rich}
-    lacks = {
-        name: f"no value for {local_time(gap_s[0], clock.timezone)}" for name, gap_s in gaps_s.items() if len(gap_s)
-    }
-    served = [name for name in rich if name not in lacks]
-    if lacks and (not served or _drivers(served) != _drivers(rich)):
-        name = next(iter([name for name in lacks if _drivers([name])] or lacks))
-        raise NoWeatherError(f"history.weather: {name} has {lacks[name]} ({plant.weather[name].source})")
-    notes += [f"{name} is left out, as it has {lack}." for name, lack in lacks.items()]
-    hours = Hours(int(hours_s[0]), output, {name: columns[name] for name in served})
-    if (whole := int((is_fitted & hours.has_weather).sum())) < 24 * LEAST_DAYS:
-        raise CannotLearnError(_too_short(whole))
-    return hours, notes
-
-
-def _too_short(hours: int) -> str:
-    return f"it has {counted(hours // 24, 'day')} of both output and weather before yesterday, and needs {LEAST_DAYS}"
-
-
-def _drivers(names: list[str]) -> set[str]:
-    return {variable.kind for name in names if (variable := variable_of(name))} & {"speed", "radiation"}
 
 
 def _widening(actual: TimeSeries, clock: Clock, planned_at_s: float, errors_kw: Floats) -> float:

@@ -5,9 +5,10 @@ import numpy as np
 from vppcast_core.errors import InputError
 from vppcast_core.messages.plant import Panels, Turbines
 from vppcast_core.values.base import Floats, Ints
-from vppcast_core.values.clock import Clock, local_time
+from vppcast_core.values.clock import Clock
 from vppcast_core.values.series import TimeSeries
 from vppcast_core.values.weather import variable_of
+from vppcast_operator.forecasting.quantile.columns import missing
 from vppcast_operator.forecasting.quantile.features import height_m
 from vppcast_operator.forecasting.quantile.hours import HOUR_S, LEVELS, hour_edges_s, hourly_weather, in_periods
 
@@ -71,11 +72,7 @@ class PhysicalEstimate:
     def _weather(self, name: str) -> Floats:
         values = hourly_weather(name, self._series[name], self._hours_s, self._clock.edges_s()[-1])
         if np.isnan(values).any():
-            time = local_time(self._hours_s[np.argmax(np.isnan(values))], self._clock.timezone)
-            raise InputError(
-                f"history.weather: {name} has no value for {time} ({self._series[name].source}); "
-                "add the missing rows, or plan another time"
-            )
+            raise missing(name, self._series[name], self._hours_s[np.argmax(np.isnan(values))], self._clock)
         return values
 
     def _on_clock(self, hourly: Floats) -> Floats:

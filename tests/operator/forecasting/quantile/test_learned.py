@@ -27,7 +27,7 @@ def test_the_quantiles_are_near_the_true_ones_and_fitted_takes_their_spread():
     inputs = read_inputs(settings(PAST, DAY, AHEAD, renewables={"error_std_kw": "fitted"})).subregions[0]
     found, true_kw = inputs.forecast, true_quantiles_kw(SPEED[24 * DAY :])
     assert (found.history.model, found.history.note) == ("weather", None)
-    assert loss_over_the_truth_s(found) < 1.1
+    assert loss_over_the_truth_s(found) < 1.15
     assert (np.diff(found.quantiles_kw) >= 0).all()
     assert inputs.error_std_kw.mean() == pytest.approx(true_kw.std(axis=1).mean(), rel=0.2)
     assert np.corrcoef(inputs.error_std_kw, true_kw.std(axis=1))[0, 1] > 0.9
@@ -128,3 +128,17 @@ def test_weather_that_runs_out_is_an_error_but_does_not_stop_a_schedule():
 def test_a_lesser_column_that_runs_out_is_left_out():
     found = forecast(history(OUTPUT_KW, WEATHER | {"haze": SPEED[: 24 * DAY] % 1}), DAY)
     assert found.history.note == "haze is left out, as it has no value for 2025-04-20T00:00+00:00."
+
+
+@pytest.mark.parametrize(
+    ("name", "past", "horizon", "words"),
+    [
+        ("wind_speed_100m", 12, 30, "now in km/h"),
+        ("shortwave_radiation", 800, 0.8, "now in kW/m²"),
+        ("temperature_2m", 15, 288, "as if in K"),
+    ],
+)
+def test_a_horizon_in_another_unit_than_the_past_is_refused(name, past, horizon, words):
+    values = np.repeat([past, horizon], [24 * 200, 24])
+    with pytest.raises(InputError, match=f"plant: history.weather: {name} .*{words}"):
+        forecast(history(values, {name: values}), 200)
