@@ -109,3 +109,14 @@ def test_the_price_that_stands_for_a_missed_target_is_in_no_saving(thin_cable):
     assert result.site_bills("street")["total"][0] == near(20 * 0.02)
     assert result.savings("street")["planned_cost"][0] == near(20 * 0.02)
     assert "car ends 10 kWh short of its target" in result.notes[0]
+
+
+def test_masks_change_neither_the_saving_nor_what_is_said_of_limits():
+    street = {"renewables": {"forecast_kw": [0, 4, 0, 14], "actual_kw": [0, 1, 0, 40]}, "sites": [{"devices": [CAR]}]}
+    subregions = [{"name": name, "import_limit_kw": 3, "export_limit_kw": 10, **street} for name in "abc"]
+    scenario = {"periods": 4, "market": {"slope": 0, "intercept": PRICES}, "subregions": subregions}
+    plain, masked = (vppcast.run(scenario, in_process=True, masked=masked) for masked in (False, True))
+
+    assert masked.saving.amount == near(plain.saving.amount)
+    assert masked.welfare.total_surplus == near(plain.welfare.total_surplus)
+    assert masked.notes == plain.notes and len(plain.notes) == 3

@@ -24,10 +24,7 @@ from vppcast_operator.embedded import NoPlanError
 
 # The rows of periods, and of subregions' output.
 Tables = tuple[pl.DataFrame, pl.DataFrame]
-_OUTPUT_COLUMNS = {
-    "subregion": pl.String,
-    **{f"{key}_kw": pl.Float64 for key in ("actual", *LABELS) if key != "complete"},
-}
+_OUTPUT_COLUMNS = ("actual_kw", "vppcast_kw", "outside_kw", "none_kw")
 
 
 def joined(parts: list[Tables]) -> Tables:
@@ -119,8 +116,12 @@ class Planner:
 
 
 def _output_rows(starts: pl.Series, predictions: list[Predictions]) -> pl.DataFrame:
-    schema = {"start": starts.dtype, **_OUTPUT_COLUMNS}
-    frames = [pl.DataFrame(schema=schema)]
+    """A prediction that a subregion lacks is null."""
+    frames = [
+        pl.DataFrame(
+            schema={"start": starts.dtype, "subregion": pl.String(), **dict.fromkeys(_OUTPUT_COLUMNS, pl.Float64())}
+        )
+    ]
     for item in predictions:
         if item.subregion.renewables.history:
             series = {

@@ -60,7 +60,13 @@ def on_history_alone(spec: RunSpec) -> RunSpec:
             )
         subregions.append(subregion.model_copy(update={"renewables": renewables}))
     return spec.model_copy(
-        update={"subregions": subregions, "scheme": "decentralized", "simulate": False, "schedule": None}
+        update={
+            "subregions": subregions,
+            "scheme": "decentralized",
+            "simulate": False,
+            "schedule": None,
+            "masked": False,
+        }
     )
 
 

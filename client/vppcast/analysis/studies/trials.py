@@ -77,7 +77,7 @@ class Trials:
                 raise no_plan(f"under the scheme {scheme}", result)
             repeats = result.clock.periods // self._identical.inputs.clock.periods
             flexible_kw = [
-                part.demand_kw - np.tile(self._identical.fixed_demand_kw[name], repeats)
+                np.array(part.demand_kw) - np.tile(self._identical.fixed_demand_kw[name], repeats)
                 for name, part in result.subregions.items()
             ]
             self._outcomes[point, scheme] = Outcome(

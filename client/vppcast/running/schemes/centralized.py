@@ -154,12 +154,12 @@ class Centralized:
     def _result(self, subregions: dict[str, SubregionResult], prediction_cost_per_h: float) -> Result:
         identical, inputs = self._identical, self._identical.inputs
         hours, zeros, now = inputs.clock.hours, [0.0] * inputs.clock.periods, datetime.now(UTC)
-        net_kw = np.sum([subregion.net_demand_kw for subregion in subregions.values()], axis=0)
+        net_kw = np.sum([np.array(subregion.net_demand_kw) for subregion in subregions.values()], axis=0)
         prices = identical.intercept + identical.slope * net_kw
         actual_kw = {item.name: item.actual_kw.tolist() for item in inputs.subregions if item.actual_kw is not None}
         settlement = None
         if len(actual_kw) == len(subregions):
-            real_kw = np.sum([np.subtract(subregions[name].demand_kw, kw) for name, kw in actual_kw.items()], axis=0)
+            real_kw = np.sum([np.array(subregions[name].demand_kw) - kw for name, kw in actual_kw.items()], axis=0)
             real_prices = identical.intercept + identical.slope * real_kw
             settlement = Settlement(
                 price_per_kwh=real_prices.tolist(),

@@ -47,8 +47,7 @@ def _curtailed_at_limits_kw(result: RunResult) -> Floats:
         parts = list((result.settlement.curtailed_at_limits_kw or {}).values())
     else:
         parts = [part.curtailed_kw for part in result.subregions.values() if part.curtailed_kw]
-    total_kw: Floats = np.sum([np.zeros(result.clock.periods), *parts], axis=0)
-    return total_kw
+    return sum(map(np.array, parts), np.zeros(result.clock.periods))
 
 
 def _loss_per_h(lost_kw: Floats, sheddings: Sequence[Shedding], highest_price: float) -> Floats:
