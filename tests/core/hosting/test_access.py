@@ -69,6 +69,8 @@ ROUTES = {
         "GET /v1/runs/{run}/schedules": OWNER,
         "GET /v1/runs/{run}/bills": OWNER,
         "GET /v1/runs/{run}/charging": OWNER,
+        **{f"GET /v1/runs/{{run}}/{part}": OWNER for part in ("sites", "devices", "states")},
+        **{f"GET /v1/runs/{{run}}/{part}": OWNER for part in ("site-bills", "savings", "misses")},
         # A site's own token is tried in tests/aggregator/api.
         **{f"{method} /v1/sites/{{site:path}}": OWNER for method in ("PUT", "GET", "DELETE")},
         **{f"GET /v1/sites/{{site:path}}/{part}": OWNER for part in ("setpoints", "readings")},
