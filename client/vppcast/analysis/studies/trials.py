@@ -72,7 +72,7 @@ class Trials:
 
     def outcome(self, point: Point, scheme: Scheme) -> Outcome:
         if (point, scheme) not in self._outcomes:
-            result = run(self.scenario(point), in_process=True, consumers=False, scheme=scheme)
+            result = run(self.scenario(point), in_process=True, consumers=False, scheme=scheme, masked=False)
             if result.welfare is None:
                 raise no_plan(f"under the scheme {scheme}", result)
             repeats = result.clock.periods // self._identical.inputs.clock.periods
