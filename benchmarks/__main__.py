@@ -1,6 +1,6 @@
 """`make bench`: each speed target as a ratio within this one run. It exits with 1 if one is missed.
 
-`python -m benchmarks PART...` runs some of the parts: fleet, subregions, round, grid, secant, masks.
+`python -m benchmarks PART...` runs some of the `PARTS`.
 """
 
 import sys
@@ -12,32 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import grid
+from benchmarks import grid, sites
 from benchmarks.bare import bare_rounds
 from benchmarks.cars import PERIODS, Cars, solve_centrally
+from benchmarks.figures import GB, Figure, beside
 from benchmarks.timing import Timed, median_seconds, operator_of, peak_bytes, time_command, time_run
-from vppcast.remote.clients import OperatorClient
-
-_GB = 1e9
-
-
-@dataclass(frozen=True)
-class Figure:
-    work: str
-    value: float
-    basis: str
-    at_least: float = -np.inf
-    at_most: float = np.inf
-
-    @property
-    def met(self) -> bool:
-        return self.at_least <= self.value <= self.at_most
-
-    def __str__(self) -> str:
-        target = f">= {self.at_least:g}" if np.isfinite(self.at_least) else f"<= {self.at_most:g}"
-        return (
-            f"{'met   ' if self.met else 'MISSED'} {self.work}: {self.value:.3g} (target {target})\n       {self.basis}"
-        )
 
 
 @dataclass(frozen=True)
@@ -51,7 +30,7 @@ class Size:
     @classmethod
     def measured(cls, folder: Path, cars: int, subregions: int) -> "Size":
         scenario = Cars.drawn(cars, subregions).write(folder / f"{cars}-{subregions}")
-        return cls(time_command(scenario), time_run(scenario), peak_bytes(scenario) / _GB)
+        return cls(time_command(scenario), time_run(scenario), peak_bytes(scenario) / GB)
 
 
 def _growth(what: str, small: Size, large: Size) -> Iterator[Figure]:
@@ -123,28 +102,16 @@ def large_grid(folder: Path) -> Iterator[Figure]:
     )
 
 
-def _beside(
-    operator: OperatorClient, body: dict[str, object], other: dict[str, object], repeats: int
-) -> tuple[float, str]:
-    """How many times as long a run takes as another, and on what basis."""
-    runs = [partial(operator.run, settings) for settings in (body, other)]
-    one, two = (run() for run in runs)
-    seconds, other_s = median_seconds(list(runs), repeats)
-    basis = f"{seconds:.2f} s in {one.rounds} rounds, beside {other_s:.2f} s in {two.rounds}"
-    apart_kw = np.abs(np.array(one.net_demand_kw) - np.array(two.net_demand_kw)).max()
-    return seconds / other_s, f"{basis}; net demand differs by {apart_kw:.0e} kW"
-
-
 def secant(folder: Path) -> Iterator[Figure]:
     with operator_of(Cars.drawn(1_000_000).write(folder / "secant")) as operator:
-        ratio, basis = _beside(operator, {"method": "secant"}, {"method": "newton"}, repeats=1)
+        ratio, basis = beside(operator, {"method": "secant"}, {"method": "newton"}, repeats=1)
     yield Figure("A run of 1,000,000 cars by secant, times newton's time", ratio, basis, at_most=5)
 
 
 def masks(folder: Path) -> Iterator[Figure]:
     with operator_of(Cars.drawn(10_000).write(folder / "masks"), masked=True) as operator:
         for method in ("newton", "secant"):
-            ratio, basis = _beside(operator, {"method": method}, {"method": method, "masked": False}, repeats=5)
+            ratio, basis = beside(operator, {"method": method}, {"method": method, "masked": False}, repeats=5)
             yield Figure(f"10 subregions by {method}, times the time without masks", ratio, basis, at_most=2)
 
 
@@ -155,6 +122,9 @@ PARTS = {
     "grid": large_grid,
     "secant": secant,
     "masks": masks,
+    "homes": sites.homes,
+    "many-homes": sites.many_homes,
+    "replan": sites.replan,
 }
 
 

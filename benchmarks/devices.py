@@ -18,7 +18,7 @@ import httpx
 import numpy as np
 
 import vppcast
-from benchmarks.__main__ import Figure
+from benchmarks.figures import Figure
 from benchmarks.homes import Homes
 from vppcast_aggregator.app import create_aggregator
 from vppcast_core.hosting.settings import Settings

@@ -84,7 +84,7 @@ class Homes:
         """A kW more in every home raises the price by a tenth of its usual size."""
         return 0.012 / len(self.sites)
 
-    def _tables(self, subregion: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+    def _tables(self, subregion: int, daily: bool = False) -> tuple[pl.DataFrame, pl.DataFrame]:
         """One subregion's sites and devices, with their ids."""
 
         def own(table: pl.DataFrame, key: str) -> pl.DataFrame:
@@ -92,20 +92,23 @@ class Homes:
             return rows.with_columns(pl.format("home-{}", key).alias(key))
 
         stamps = [
-            (pl.lit(START) + pl.duration(minutes=key)).dt.strftime("%Y-%m-%d %H:%M").alias(key)
+            (pl.lit(START) + pl.duration(minutes=key)).dt.strftime("%H:%M" if daily else "%Y-%m-%d %H:%M").alias(key)
             for key in ("arrival", "departure")
         ]
         kinds = {"battery": self.batteries, "car": self.cars.with_columns(stamps), "heat": self.heating}
         devices = [own(table, "site").with_columns(id=pl.lit(kind), kind=pl.lit(kind)) for kind, table in kinds.items()]
         return own(self.sites, "id"), pl.concat(devices, how="diagonal")
 
-    def _scenario(self, sites: list[dict[str, Any]]) -> dict[str, Any]:
-        shared = {"renewables": {"forecast_kw": 0}, "profiles": {name: row.tolist() for name, row in PROFILES.items()}}
+    def _scenario(self, sites: list[dict[str, Any]], daily: bool = False) -> dict[str, Any]:
+        def series(from_noon: np.ndarray) -> object:
+            return {"daily": np.roll(from_noon, PERIODS // 2).tolist()} if daily else from_noon.tolist()
+
+        shared = {"renewables": {"forecast_kw": 0}, "profiles": {name: series(row) for name, row in PROFILES.items()}}
         return {
             "start": str(START),
             "periods": PERIODS,
             "period_minutes": MINUTES,
-            "market": {"slope": self.slope, "intercept": INTERCEPT.tolist()},
+            "market": {"slope": self.slope, "intercept": series(INTERCEPT)},
             "subregions": [{"name": f"s{number}"} | shared | keys for number, keys in enumerate(sites)],
         }
 
@@ -124,8 +127,17 @@ class Homes:
             subregions.append({"sites": list(entries.values())})
         return self._scenario(subregions)
 
-    def write(self, folder: Path) -> Path:
-        """A scenario, with a CSV file of sites and one of devices for each subregion."""
+    def write(self, folder: Path, daily: bool = False) -> Path:
+        """A scenario, with a CSV file of sites and one of devices for each subregion. A `daily` one fits any day."""
         folder.mkdir(parents=True)
-        (path := folder / "homes.json").write_text(json.dumps(self.in_lists()))
+        subregions = []
+        for number in range(self.subregions):
+            files = f"sites-{number}.csv", f"devices-{number}.csv"
+            for table, file in zip(self._tables(number, daily), files, strict=True):
+                keys = [key for key in PROFILE_OF if key in table.columns]
+                table.with_columns(pl.format(f"{{}} * {PROFILE_OF[key]}", key).alias(key) for key in keys).write_csv(
+                    folder / file
+                )
+            subregions.append({"sites": {"file": files[0], "devices": {"file": files[1]}}})
+        (path := folder / "homes.json").write_text(json.dumps(self._scenario(subregions, daily)))
         return path
