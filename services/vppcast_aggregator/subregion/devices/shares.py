@@ -137,7 +137,8 @@ class _Room:
     def fill(self, site: int, slots: range, total_kw: float, least_kw: float, most_kw: float) -> dict[int, float]:
         """Powers that add up to the total if there is room, and are as even as can be."""
         caps = sorted((min(kw, most_kw), slot) for kw, slot in zip(self._free_kw(site, slots), slots, strict=True))
-        caps, taken = [(kw, slot) for kw, slot in caps if kw >= least_kw], {}
+        caps = [(kw, slot) for kw, slot in caps if kw >= least_kw]
+        taken: dict[int, float] = {}
         for place, (cap_kw, slot) in enumerate(caps):
             if (even_kw := total_kw / (len(caps) - place)) <= cap_kw:
                 taken |= {slot: max(even_kw, least_kw) for _, slot in caps[place:]}
