@@ -64,6 +64,7 @@ def test_sites_and_a_subregions_limits_are_planned_and_settled_as_without_masks(
     centre |= {"export_limit_kw": 30, "renewables": {"forecast_kw": [400, 10, 10], "actual_kw": [450, 400, 0]}}
     masked, plain = plan(document, masked=True, out=tmp_path), plan(document)
     assert_alike(masked, plain, 1e-2)
+    assert_alike(plan(document, masked=True, method="secant"), plain, 1e-2)
     assert masked.saving.amount == pytest.approx(plain.saving.amount, abs=1e-3)
     assert max(plain.subregions["centre"].curtailed_kw) > 1
     assert masked.totals.curtailed_kw == pytest.approx(plain.subregions["centre"].curtailed_kw, abs=1e-2)

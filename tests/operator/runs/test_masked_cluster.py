@@ -1,13 +1,14 @@
 """Masked runs between served parties."""
 
 import json
+from datetime import date, timedelta
 
 import numpy as np
 
 from tests.operator.api.test_revealed import boundary_page
 from tests.support.cluster_faults import run_with_faults
 from tests.support.cluster_scenario import GRID, NAMES, forecast_scenario
-from tests.support.proxy import body_of, http_answer, status_of
+from tests.support.proxy import Gate, body_of, http_answer, status_of
 from vppcast_core.masks.identity import Identity
 from vppcast_core.values.encoding import pack, unpack
 
@@ -39,6 +40,12 @@ def test_masked_runs_survive_kills_repeats_and_late_messages(prepare):
 
     proxy.rule = garbling
     assert "masks that do not cancel" in cluster.run(method="secant")["reason"]
+
+    cluster.calm()
+    dispatched = {"start": str(date.today() + timedelta(days=2)) + " 00:00", "dispatch": True}
+    assert cluster.run(**dispatched)["status"] == "converged"
+    proxy.rule = Gate("masked-respond", answer=http_answer(b"", 409))
+    assert cluster.run(**dispatched)["status"] == "failed", "it planned around a member, which reveals that member"
 
     cluster.calm()
     config = json.loads(north.config.read_text())
