@@ -61,7 +61,8 @@ def series_file(series: TimeSeries, quantity: Quantity) -> DataFile:
 
 def weather_file(weather: dict[str, TimeSeries]) -> DataFile:
     """Columns whose rows differ are cut at each other's stamps."""
-    edges_s = np.unique(np.concatenate([s for series in weather.values() for s in (series.start_s, series.end_s)]))
+    stamps_s = [column for series in weather.values() for column in (series.start_s, series.end_s)]
+    edges_s = np.unique(np.concatenate(stamps_s)).astype(np.float64)
     values = {f"value {place}": series.means(edges_s) for place, series in enumerate(weather.values(), 1)}
     frame = pl.DataFrame({"start": stamps(edges_s[:-1]), "end": stamps(edges_s[1:]), **values}, nan_to_null=True)
     keys: dict[str, Any] = {"columns": list(values), "names": dict(zip(values, weather, strict=True)), "decimal": "."}

@@ -1,7 +1,6 @@
 """Every issue of one forecast column, and which of them stood at a given moment."""
 
 from dataclasses import dataclass, field, fields
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -18,11 +17,11 @@ Mask = NDArray[np.bool_]
 class Issues:
     """Rows of forecasts in the order in which they arrived, each with its time of issue. They may overlap."""
 
-    start_s: Ints = field(default_factory=partial(np.empty, 0, np.int64))
-    end_s: Ints = field(default_factory=partial(np.empty, 0, np.int64))
-    values: Floats = field(default_factory=partial(np.empty, 0))
-    issued_s: Floats = field(default_factory=partial(np.empty, 0))
-    is_stated: Mask = field(default_factory=partial(np.empty, 0, np.bool_))
+    start_s: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    end_s: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    values: Floats = field(default_factory=lambda: np.empty(0))
+    issued_s: Floats = field(default_factory=lambda: np.empty(0))
+    is_stated: Mask = field(default_factory=lambda: np.empty(0, np.bool_))
     """Where the sender stated no time of issue, `issued_s` is the time of arrival, which is only a bound on it."""
 
     @classmethod
@@ -72,7 +71,7 @@ class Issues:
         layer = np.repeat(np.arange(len(rows)), stop - first)
         piece = stop[layer] - (np.cumsum(stop - first)[layer] - np.arange(len(layer)))
         top = np.full(max(len(cuts_s) - 1, 0), -1)
-        np.maximum.at(top, piece, layer)
+        np.maximum.at(top, piece.astype(np.intp), layer)
         begins = np.flatnonzero((top >= 0) & (np.diff(top, prepend=-1) != 0))
         ends = np.flatnonzero((top >= 0) & (np.diff(top, append=-1) != 0)) + 1
         values = self.values[rows[top[begins]]]

@@ -47,6 +47,8 @@ def on_history_alone(spec: RunSpec) -> RunSpec:
         if given.history and given.history.actual:
             renewables = Renewables(
                 history=given.history,
+                panels=given.panels,
+                turbines=given.turbines,
                 mean_kw=given.mean_kw,
                 capacity_kw=given.capacity_kw,
                 error_std_kw=given.error_std_kw,

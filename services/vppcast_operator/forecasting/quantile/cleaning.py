@@ -93,7 +93,7 @@ def _step_day(output: Floats, usual: Floats, days: Ints) -> int | None:
     dates, day = np.unique(days[known], return_inverse=True)
     if len(dates) < 3 * _LEAST_DAYS:
         return None
-    real, expected = (np.bincount(day, values[known]) for values in (output, usual))
+    real, expected = (np.bincount(day, values[known]).astype(np.float64) for values in (output, usual))
     peaks = np.maximum.reduceat(output[known], np.unique(day, return_index=True)[1])
     sureness = np.zeros(len(dates))
     for split in range(2 * _LEAST_DAYS, len(dates) - _LEAST_DAYS + 1):

@@ -7,7 +7,7 @@ from vppcast_core.reports.formats import counted
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import Clock, local_time
 from vppcast_core.values.series import TimeSeries
-from vppcast_core.values.weather import unit_fault, variable_of
+from vppcast_core.values.weather import Kind, unit_fault, variable_of
 from vppcast_operator.forecasting.quantile.hours import DAY_S, Hours, Mask, hourly_weather
 from vppcast_operator.forecasting.quantile.keeping import MOST_DAYS, fitted_until_s
 
@@ -89,5 +89,5 @@ def _too_short(hours: int) -> str:
     return f"it has {counted(hours // 24, 'day')} of both output and weather before yesterday, and needs {LEAST_DAYS}"
 
 
-def _drivers(names: list[str]) -> set[str]:
+def _drivers(names: list[str]) -> set[Kind]:
     return {variable.kind for name in names if (variable := variable_of(name))} & {"speed", "radiation"}

@@ -78,7 +78,8 @@ class PlantModel:
         grids = np.zeros((len(start_s), len(GRID)))
         grids[ahead & is_lit] = self._forest.quantiles(features[ahead & is_lit])
         levels = self._persistence.levels(scores[is_recent], int(ahead.sum()))
-        return self.top * np.array([np.interp(row, GRID, grid) for row, grid in zip(levels, grids[ahead], strict=True)])
+        read = [np.interp(row, GRID, grid) for row, grid in zip(levels, grids[ahead], strict=True)]
+        return np.asarray(self.top * np.array(read))
 
 
 def _require_output(output: Floats, days: np.ndarray) -> None:

@@ -67,7 +67,7 @@ class PhysicalEstimate:
         most = 1.05 * np.maximum(sun.share_of_peak(sun.clear_w_m2, air_c), expected)
         mean = np.clip(expected / np.maximum(most, 1e-12), 0.02, 1)[:, None]
         shares = most[:, None] * betaincinv(sureness * mean, sureness * (1 - mean), LEVELS)
-        return self._on_clock(shares) * np.reshape(peak_kw, (-1, 1))
+        return np.asarray(self._on_clock(shares) * np.reshape(peak_kw, (-1, 1)))
 
     def _weather(self, name: str) -> Floats:
         values = hourly_weather(name, self._series[name], self._hours_s, self._clock.edges_s()[-1])
