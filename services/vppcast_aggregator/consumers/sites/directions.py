@@ -61,7 +61,8 @@ def _may_discharge(stores: Stores, clock: Clock, power_kw: Floats) -> Mask:
     spare_kwh = keep * before_kwh - stores.min_kwh[:, None]
     lost_kwh = stores.min_kwh * (1 - keep.prod(axis=1))
     needed_kwh = np.where(lost_kwh > 0, lost_kwh, -_TRACE * stores.capacity_kwh)
-    return np.where(power_kw < -_trace_kw(stores), spare_kwh > 0, spare_kwh > needed_kwh[:, None])
+    may: Mask = spare_kwh > np.where(power_kw < -_trace_kw(stores), 0.0, needed_kwh[:, None])
+    return may
 
 
 def _part_of(plan: SitePlan, sites: Sites, site: int) -> SitePlan:
