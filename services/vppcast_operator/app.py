@@ -13,11 +13,11 @@ from vppcast_core.hosting.settings import Settings
 from vppcast_core.hosting.tokens import TokenFile
 from vppcast_core.messages.merge import merged
 from vppcast_core.messages.run_spec import RunSpec
+from vppcast_core.pages.sign_in import SignIns
 from vppcast_core.values.safe_names import slug
 from vppcast_core.values.wall_time import REAL_TIME, WallTime
 from vppcast_operator.adapters.links import http_links
 from vppcast_operator.api.dashboard.routes import add_dashboard
-from vppcast_operator.api.dashboard.sign_in import SignIns
 from vppcast_operator.api.metrics import PlanMetrics, RunMetrics
 from vppcast_operator.api.plan_routes import add_plan_routes
 from vppcast_operator.api.routes import add_routes

@@ -41,18 +41,18 @@ class Devices:
 
     def __init__(self, name: str, store: Store, runs: RunStore) -> None:
         self._name, self._store, self._runs, time = name, store, runs, runs.time
-        self._book, self._orders, self._flags = SiteBook(store, runs.consumers), OrderStore(store), FlagStore(store)
+        self.book, self.orders, self._flags = SiteBook(store, runs.consumers), OrderStore(store), FlagStore(store)
         self.meters, self.pauses = Meters(store), Pauses(store)
-        self.readings = Readings(store, self._book, self.meters, self._flags, time)
-        self.dispatch = Dispatch(self._book, self._orders, self.pauses, runs.in_force, time)
-        self.registry = Registry(name, self._book, SiteTokens(store), self.pauses, self.readings, self.dispatch, time)
-        self.overview = Overview(self._book, self.readings, self.meters, self._flags, self.dispatch, time)
-        trail = Trail(self._orders, self.pauses, runs.in_force)
+        self.readings = Readings(store, self.book, self.meters, self._flags, time)
+        self.dispatch = Dispatch(self.book, self.orders, self.pauses, runs.in_force, time)
+        self.registry = Registry(name, self.book, SiteTokens(store), self.pauses, self.readings, self.dispatch, time)
+        self.overview = Overview(self.book, self.readings, self.meters, self._flags, self.dispatch, time)
+        trail = Trail(self.orders, self.pauses, runs.in_force)
         self._starts = Starts(store, self.readings, self.meters, self._flags, trail)
 
     def start_of(self, run: str, clock: Clock, is_dispatched: bool) -> list[Row]:
         """What to store as a run opens, under the consumers' lock. Sites that are only listed need nothing."""
-        roster = self._book.roster()
+        roster = self.book.roster()
         states = self._states(roster, clock, is_dispatched)
         if states is None and not roster.is_changed:
             return []
@@ -80,14 +80,14 @@ class Devices:
             subregion=SubregionOrders.of(np.maximum(output_kw, 0), curtailed_kw, slots_of(snapshot.clock), use, shared),
             sites=[some.sites.ids for some in planned.blocks()] if planned else [],
         )
-        self._orders.write(run, index, order_blocks(*shared) if shared else iter(()))
+        self.orders.write(run, index, order_blocks(*shared) if shared else iter(()))
 
     def before_pruning(self) -> None:
         """Takes from the plans in force all that later runs need of them, and drops old flags."""
         now_s = self._runs.time.now_s()
-        with self._book.lock:
-            if self._runs.in_force.between(-np.inf, now_s) and (table := self._book.roster().table):
-                self._starts.catch_up(table, self._book.timezone, now_s)
+        with self.book.lock:
+            if self._runs.in_force.between(-np.inf, now_s) and (table := self.book.roster().table):
+                self._starts.catch_up(table, self.book.timezone, now_s)
         self._flags.drop_before(now_s - WEEK_S)
 
     def _began_with(self, run: str) -> tuple[SubregionConsumers, SiteStates | None]:
@@ -97,7 +97,7 @@ class Devices:
         return _with(consumers, start.table) if start.is_changed else consumers, start.states
 
     def _states(self, roster: Roster, clock: Clock, is_dispatched: bool) -> SiteStates | None:
-        if roster.table is None or (consumers := self._book.consumers) is None:
+        if roster.table is None or (consumers := self.book.consumers) is None:
             return None
         is_live = is_dispatched or self.readings.reported() or len(self.meters) or len(learned_rows(roster.table))
         if not (is_live or self._starts.has_carried() or self._runs.in_force.between(-np.inf, np.inf)):

@@ -2,21 +2,11 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from urllib.parse import parse_qsl
 
-from fastapi import Request
-
-from vppcast_core.hosting.bodies import read_body
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.validation import validate
 
-_MOST_BYTES = 8192
 _RUN_FIELDS = {"name": str, "day": str, "method": str, "tolerance_kw": float, "max_rounds": int, "seed": int}
-
-
-async def read_form(request: Request) -> dict[str, str]:
-    body = await read_body(request, _MOST_BYTES)
-    return {key: value.strip() for key, value in parse_qsl(body.decode(errors="replace"))}
 
 
 def run_fields(spec: RunSpec) -> dict[str, str]:

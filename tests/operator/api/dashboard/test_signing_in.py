@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 
 from tests.support.page_scenarios import evening
 from vppcast_core.hosting.tokens import TokenFile
-from vppcast_operator.api.dashboard.sign_in import Passes
+from vppcast_core.pages.sign_in import Passes
 
 RUN = "/runs/20260617-180000-0123abcd"
 

@@ -1,4 +1,4 @@
-"""How the dashboard answers a browser: pages under a strict policy, and refusals that a person can read."""
+"""How a dashboard answers a browser: pages under a strict policy, and refusals that a person can read."""
 
 import asyncio
 import json
@@ -7,18 +7,23 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from fastapi import Request, Response
+from fastapi import FastAPI, Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 
+from vppcast_core.hosting.auth import access
 from vppcast_core.hosting.route import GuardedRoute
 from vppcast_core.logs import current_run
-from vppcast_core.reports.render import offline_policy, render, source_hash
-
-_TEMPLATES = Path(__file__).with_name("templates")
+from vppcast_core.reports.render import SHARED_TEMPLATES, offline_policy, render, source_hash
 
 
-async def page(template: str, status_code: int = 200, /, **values: object) -> Response:
-    return HTMLResponse(await asyncio.to_thread(render, _TEMPLATES / template, script=_script(), **values), status_code)
+async def render_page(templates: Path, name: str, status_code: int = 200, /, **values: object) -> Response:
+    return HTMLResponse(await asyncio.to_thread(render, templates / name, script=_script(), **values), status_code)
+
+
+def page_route(app: FastAPI, method: str, path: str, role: str = "dashboard") -> Callable[[Callable[..., Any]], None]:
+    return lambda endpoint: app.router.add_api_route(
+        path, endpoint, methods=[method], include_in_schema=False, route_class_override=PageRoute, **access(role)
+    )
 
 
 def see(path: str) -> Response:
@@ -34,23 +39,23 @@ class PageRoute(GuardedRoute):
         async def for_people(request: Request) -> Response:
             response = await guarded(request)
             if isinstance(response, JSONResponse) and "text/html" in request.headers.get("accept", ""):
-                response = await _readable(response)
+                response = await _readable(response, request.app.state.templates)
             response.headers.update(_headers())
             return response
 
         return for_people
 
 
-async def _readable(refusal: Response) -> Response:
+async def _readable(refusal: Response, templates: Path) -> Response:
     if refusal.status_code == 401:
         return see(f"/sign-in?run={run}" if (run := current_run.get()) else "/sign-in")
-    problem = json.loads(bytes(refusal.body))["detail"]
-    return await page("problem.html", refusal.status_code, problem=problem, missing=refusal.status_code == 404)
+    problem, status_code = json.loads(bytes(refusal.body))["detail"], refusal.status_code
+    return await render_page(templates, "problem.html", status_code, problem=problem, missing=status_code == 404)
 
 
 @cache
 def _script() -> str:
-    return (_TEMPLATES / "dashboard.js").read_text(encoding="utf-8")
+    return (SHARED_TEMPLATES / "dashboard.js").read_text(encoding="utf-8")
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Who is signed in to the dashboard.
+"""Who is signed in to a party's dashboard.
 
 A cookie or a link's code is a random pass that stands for the owner's token, and is good only while that token is.
 Passes are kept in memory, so a restart ends them too.
@@ -12,9 +12,17 @@ from fastapi import HTTPException, Request, Response
 
 from vppcast_core.hosting.auth import bearer
 from vppcast_core.hosting.tokens import TokenFile
+from vppcast_core.values.base import Model
 
 SIGN_IN_S, CODE_S = 12 * 3600, 3600
 _MOST_PASSES = 1000
+
+
+class SignInLink(Model):
+    """A short-lived path that signs a browser in to the dashboard."""
+
+    path: str
+    expires_in_s: int
 
 
 class Passes:
@@ -47,6 +55,11 @@ class SignIns:
     def __init__(self, tokens: TokenFile) -> None:
         self._tokens = tokens
         self._cookies, self.codes = Passes(tokens, SIGN_IN_S), Passes(tokens, CODE_S)
+
+    def link(self, request: Request, run: str | None = None) -> SignInLink:
+        """For a caller who has shown the owner's token."""
+        code = self.codes.issue(bearer(request))
+        return SignInLink(path=f"/sign-in{f'?run={run}' if run else ''}#code={code}", expires_in_s=CODE_S)
 
     def admits(self, request: Request) -> bool:
         """The check of the dashboard's routes. No other route looks at the cookie."""
@@ -84,7 +97,7 @@ def require_own_page(request: Request) -> None:
 
 
 def _cookie_name(request: Request) -> str:
-    """Cookies ignore ports, so two operators on one host would otherwise sign each other out."""
+    """Cookies ignore ports, so two parties on one host would otherwise sign each other out."""
     port = request.headers.get("host", "").rpartition(":")[2]
     return f"vppcast-{port}" if port.isascii() and port.isdigit() else "vppcast"
 

@@ -1,0 +1,1 @@
+"""What the pages that parties serve have in common: signing in, headers and refusals."""
