@@ -9,7 +9,7 @@ from vppcast_core.values.base import Floats, Ints
 from vppcast_operator.forecasting.quantile.features import Table
 
 # As shares of the plant's top: what counts as no output, and as no change from hour to hour.
-_NOTHING, _FLAT = 0.005, 0.003
+NOTHING, _FLAT = 0.005, 0.003
 _LONGEST_CALM_HOURS = 72
 # A change of size is at least this factor, and is judged on so many days to either side.
 _LEAST_STEP, _LEAST_DAYS, _WINDOW_DAYS = 1.15, 4, 30
@@ -70,9 +70,9 @@ def held_down(output: Floats, usual: Floats, top: float | None = None) -> Ints:
     is_outage = (hours >= _LONGEST_CALM_HOURS) | (lost >= np.maximum(0.25 * hours, 1))
     is_outage |= lost >= np.maximum(0.1 * hours, 5)
     is_curtailed = lost >= np.maximum(0.08 * hours, 0.4)
-    is_held = (hours >= 2) & np.where(level <= _NOTHING * hours, is_outage, is_curtailed)
+    is_held = (hours >= 2) & np.where(level <= NOTHING * hours, is_outage, is_curtailed)
     # A plant that runs flat out stands still too.
-    return np.where(is_held[spell] & ((output < 0.9 * record) | (output <= _NOTHING * top)), spell, -1)
+    return np.where(is_held[spell] & ((output < 0.9 * record) | (output <= NOTHING * top)), spell, -1)
 
 
 def _highest_believed(output: Floats, days: Ints) -> float:

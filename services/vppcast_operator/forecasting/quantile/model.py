@@ -5,15 +5,17 @@ from datetime import UTC, datetime
 import numpy as np
 
 from vppcast_core.values.base import Floats
-from vppcast_operator.forecasting.quantile.cleaning import clean, held_down
+from vppcast_operator.forecasting.quantile.cleaning import NOTHING, clean, held_down
 from vppcast_operator.forecasting.quantile.features import ENVELOPE_DAYS, Features
 from vppcast_operator.forecasting.quantile.forest import GRID, QuantileForest
-from vppcast_operator.forecasting.quantile.hours import DAY_S, HOUR_S, Hours
+from vppcast_operator.forecasting.quantile.hours import DAY_S, HOUR_S, LEVELS, Hours
 from vppcast_operator.forecasting.quantile.persistence import MEMORY_HOURS, Persistence, normal_scores
 
 # The model is judged on at most this many of its latest hours.
 _JUDGED_HOURS = 6_000
 _LEAST_DAYS_WITH_OUTPUT = 7
+# A plant that has been down for this long is expected to stay so. Until then, its latest errors speak for it.
+_LONG_OUTAGE_S = 2 * DAY_S
 
 
 class TooLittleOutputError(Exception):
@@ -62,7 +64,7 @@ class PlantModel:
         start_s, is_lit = hours.start_s, self._features.is_lit(hours)
         is_recent = (now_s - HOUR_S * MEMORY_HOURS <= start_s) & (start_s < now_s)
 
-        scores = np.full(len(start_s), np.nan)
+        scores, still_down = np.full(len(start_s), np.nan), np.zeros(len(start_s))
         fitted = is_recent & (start_s < self._end_s) & (start_s >= self._end_s - HOUR_S * len(self._last_scores))
         scores[fitted] = self._last_scores[(start_s[fitted] - self._end_s) // HOUR_S]
         measured = np.flatnonzero(is_recent & is_lit & hours.has_weather & ~np.isnan(hours.output))
@@ -73,15 +75,22 @@ class PlantModel:
             # An outage or a curtailment that is over says nothing of the hours to come.
             spells = held_down(np.maximum(hours.output[measured], 0), self._pilot.predict(main[measured]), self.top)
             scores[measured[(spells >= 0) & (spells != spells[-1])]] = np.nan
+            last = measured[spells == spells[-1]]
+            down_s = start_s[last[-1]] - start_s[last[0]]
+            if spells[-1] >= 0 and down_s >= _LONG_OUTAGE_S and hours.output[last].max() <= NOTHING * self.top:
+                # With nothing else known, it is as likely as not to last as long again.
+                still_down, scores[last] = down_s / np.maximum(start_s - start_s[last[0]], down_s), np.nan
 
         ahead = start_s >= now_s
         grids = np.zeros((len(start_s), len(GRID)))
         grids[ahead & is_lit] = self._forest.quantiles(features[ahead & is_lit])
         levels = self._persistence.levels(scores[is_recent], int(ahead.sum()))
-        read = [np.interp(row, GRID, grid) for row, grid in zip(levels, grids[ahead], strict=True)]
-        return np.asarray(self.top * np.array(read))
+        read = np.array([np.interp(row, GRID, grid) for row, grid in zip(levels, grids[ahead], strict=True)])
+        for hour in np.flatnonzero(chances := still_down[ahead]):
+            read[hour] = np.interp(LEVELS, chances[hour] + (1 - chances[hour]) * LEVELS, read[hour], left=0)
+        return np.asarray(self.top * read)
 
 
 def _require_output(output: Floats, days: np.ndarray) -> None:
     if len(np.unique(days[output > 0])) < _LEAST_DAYS_WITH_OUTPUT:
-        raise TooLittleOutputError(f"output was above zero and free to vary on under {_LEAST_DAYS_WITH_OUTPUT} days")
+        raise TooLittleOutputError(f"the plant ran freely on fewer than {_LEAST_DAYS_WITH_OUTPUT} days")

@@ -19,7 +19,7 @@ _POWER_PER_KELVIN = -0.004
 _SPEED_MISS, _SPEED_MISS_SHARE = 1.0, 0.12
 _USUAL_SHEAR = 1 / 7
 # Output as a share of a clear sky's has a beta distribution, whose a + b is larger with a forecast than without.
-_SURE_SKY, _UNKNOWN_SKY, _USUAL_CLEARNESS = 5.0, 2.0, 0.6
+_SURE_SKY, _UNKNOWN_SKY, _USUAL_CLEARNESS = 3.0, 2.0, 0.6
 _SAMPLES_AN_HOUR = 4
 
 

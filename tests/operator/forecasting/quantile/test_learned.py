@@ -142,3 +142,10 @@ def test_a_horizon_in_another_unit_than_the_past_is_refused(name, past, horizon,
     values = np.repeat([past, horizon], [24 * 200, 24])
     with pytest.raises(InputError, match=f"plant: history.weather: {name} .*{words}"):
         forecast(history(values, {name: values}), 200)
+
+
+def test_a_plant_that_has_been_down_for_four_days_is_as_likely_as_not_to_be_so_for_four_more():
+    output_kw = np.where(np.arange(len(SPEED)) < 24 * (DAY - 4), OUTPUT_KW, 0)
+    speed = np.where(np.arange(len(SPEED)) < 24 * DAY, SPEED, 12)
+    quantiles_kw = forecast(history(output_kw, {"wind_speed_100m": speed}), DAY, 96, "down").quantiles_kw
+    assert (quantiles_kw[[0, 31, 95]] == 0).mean(axis=1) == pytest.approx([1, 0.75, 0.5], abs=0.03)
