@@ -15,8 +15,9 @@ _LEAST_SHARE = 0.05
 _FADING = 0.9
 # A period whose price has hardly moved takes the others' sensitivity. This is their weight.
 _BORROWED = 0.1
-# Too high a guess shortens a step, while too low a one wastes a round.
-_CAUTION = 1.5
+# Too high a guess shortens a step, while too low a one wastes a round. A long search is one among
+# consumers that are nearly all or nothing, where it is too low more often. So it is raised between these steps.
+_CAUTION, _CAUTIOUS_STEPS = (1.5, 4.0), (25, 60)
 _ROUNDING = 1e-12
 
 
@@ -92,4 +93,4 @@ def _own_sensitivities(steps: Floats, falls: Floats) -> Floats:
     weights = _FADING ** np.arange(len(steps))[::-1]
     moved, fallen = weights @ steps**2, weights @ falls**2
     sensitivities: Floats = np.sqrt((fallen + _BORROWED * fallen.mean()) / (moved + _BORROWED * moved.mean()))
-    return _CAUTION * sensitivities
+    return float(np.interp(len(steps), _CAUTIOUS_STEPS, _CAUTION)) * sensitivities
