@@ -1,6 +1,7 @@
 """The one function that wires an aggregator's parts together."""
 
 import asyncio
+from collections.abc import Iterable
 
 from fastapi import FastAPI
 
@@ -9,6 +10,9 @@ from vppcast_aggregator.api.routes import add_routes
 from vppcast_aggregator.api.site_metrics import SiteMetrics
 from vppcast_aggregator.api.site_routes import add_site_routes, site_checks
 from vppcast_aggregator.runs.service import Aggregator
+from vppcast_core.feeds.feed import Feed
+from vppcast_core.feeds.poller import Poller
+from vppcast_core.feeds.routes import add_feed_routes
 from vppcast_core.hosting.auth import holder_of
 from vppcast_core.hosting.base_app import create_app
 from vppcast_core.hosting.link_routes import serve_link
@@ -25,23 +29,31 @@ def create_aggregator(
     consumers: SubregionConsumers | None = None,
     policy: Policy | None = None,
     time: WallTime = REAL_TIME,
+    feeds: Iterable[Feed] = (),
 ) -> FastAPI:
     store = settings.open_store("an aggregator")
     if name is not None:
         store.claim("subregion", name)
     policy = policy or Policy()
     identity = Identity.read(settings.identity_file or settings.data_dir / IDENTITY_FILE) if policy.roster else None
-    aggregator = Aggregator(name or "this subregion", store, policy, time, identity)
+    poller = Poller(store, feeds, time)
+    aggregator = Aggregator(name or "this subregion", store, policy, time, identity, poller)
     if consumers is not None:
         aggregator.put_consumers(consumers, from_file=True)
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}
     checks |= site_checks(aggregator.devices, checks["owner"])
     app = create_app(
-        "aggregator", checks, lambda: asyncio.to_thread(aggregator.check_ready), aggregator.prune, settings.keep_days
+        "aggregator",
+        checks,
+        lambda: asyncio.to_thread(aggregator.check_ready),
+        aggregator.prune,
+        settings.keep_days,
+        poller.running,
     )
     app.state.metrics.registry.register(AskingMetrics(aggregator.tally))
     app.state.metrics.registry.register(SiteMetrics(aggregator.devices, time))
     serve_link(app, aggregator.handlers())
     add_routes(app, aggregator)
     add_site_routes(app, aggregator.devices)
+    add_feed_routes(app, poller)
     return app

@@ -1,23 +1,35 @@
 """The DSO's routes, and the one function that wires its parts together."""
 
 import asyncio
+from collections.abc import Iterable
 
 from fastapi import FastAPI
 
+from vppcast_core.feeds.feed import Feed
+from vppcast_core.feeds.poller import Poller
+from vppcast_core.feeds.routes import add_feed_routes
 from vppcast_core.hosting.auth import access, holder_of
 from vppcast_core.hosting.base_app import create_app
 from vppcast_core.hosting.link_routes import serve_link
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.messages.market_spec import MarketSpec
+from vppcast_core.values.wall_time import REAL_TIME, WallTime
 from vppcast_dso.service import ClearingAround, ClearingRequest, Dso, MarketStored
 
 
-def create_dso(settings: Settings, market: MarketSpec | None = None) -> FastAPI:
-    dso = Dso(settings.open_store("the DSO"))
+def create_dso(
+    settings: Settings, market: MarketSpec | None = None, time: WallTime = REAL_TIME, feeds: Iterable[Feed] = ()
+) -> FastAPI:
+    store = settings.open_store("the DSO")
+    poller = Poller(store, feeds, time)
+    dso = Dso(store, poller)
     if market is not None:
         dso.put_market(market, from_file=True)
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}
-    app = create_app("DSO", checks, lambda: asyncio.to_thread(dso.check_ready), dso.prune, settings.keep_days)
+    app = create_app(
+        "DSO", checks, lambda: asyncio.to_thread(dso.check_ready), dso.prune, settings.keep_days, poller.running
+    )
+    add_feed_routes(app, poller)
     serve_link(app, dso.handlers())
 
     @app.put("/v1/market", **access("owner"))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from vppcast_core.limits import MAX_PERIODS
-from vppcast_core.messages.market_spec import MarketSpec
+from vppcast_core.messages.market_spec import MarketHistory, MarketSpec
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve
@@ -92,16 +92,21 @@ class Market:
 
             self.grid, self.notes = GridMarket(grid, spec.bus), list(grid.notes)
 
-    def on(self, clock: Clock, planned_at_s: float | None) -> Horizon:
-        spec = self._spec
+    def on(self, clock: Clock, planned_at_s: float | None, varying: MarketSpec | None = None) -> Horizon:
+        """`varying` has series to take in place of its own."""
+        spec = varying or self._spec
         if self.grid is not None:
             scale = 1.0 if spec.load_scale is None else spec.load_scale
             return GridHorizon(self.grid, per_period(scale, clock, "market.load_scale", 0, _LARGEST_SCALE))
         if spec.history is not None:
-            moment_s = float(clock.edges_s()[0]) if planned_at_s is None else planned_at_s
-            return LineHorizon(*fit_line(spec.history.price, spec.history.net_demand, clock, moment_s))
+            return LineHorizon(*fitted_line(spec.history, clock, planned_at_s))
         intercept = per_period(spec.intercept, clock, "market.intercept")
         return LineHorizon(intercept, per_period(spec.slope, clock, "market.slope", low=0))
+
+
+def fitted_line(history: MarketHistory, clock: Clock, planned_at_s: float | None) -> tuple[Floats, Floats]:
+    moment_s = float(clock.edges_s()[0]) if planned_at_s is None else planned_at_s
+    return fit_line(history.price, history.net_demand, clock, moment_s)
 
 
 def _check_alone(series: Series | None, place: str, high: float) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from vppcast_core.errors import InputError, NotFoundError
+from vppcast_core.feeds.poller import Poller
 from vppcast_core.limits import MAX_ACTIVE_RUNS
 from vppcast_core.messages import protocol
 from vppcast_core.messages.market_spec import MarketSpec
@@ -15,12 +16,15 @@ from vppcast_core.storage.store import Pointer, RecordType, Store
 from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Floats, Model, Number
 from vppcast_core.values.clock import Clock
+from vppcast_core.values.fed import feeds_in
 from vppcast_core.values.price_curve import PriceCurve
+from vppcast_dso.fed_market import FedMarket
 from vppcast_dso.grid.clearing_result import Clearing, UnservableError
 from vppcast_dso.markets import Horizon, Market
 
 MARKET = RecordType("market", MarketSpec)
 RUN = RecordType("run", Pointer)
+FED = RecordType("fed market", FedMarket)
 # A large grid's curves come a few at a time, so that no one message runs into the round's deadline.
 _REPLY_WITHIN_S = 1.0
 
@@ -61,14 +65,14 @@ def _curve_around(horizon: Horizon, period: int, net_demand_kw: float, margin_kw
 class Dso:
     """Holds the market, and answers with its price curves and clearings."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, feeds: Poller | None = None) -> None:
+        self._store, self._feeds = store, feeds or Poller(store)
         self._specs = Versioned(store, MARKET, "the DSO has no market yet; PUT /v1/market")
         self._markets: LruCache[Market] = LruCache(2)
         self._horizons: LruCache[Horizon] = LruCache(MAX_ACTIVE_RUNS + 1)
 
     def handlers(self) -> protocol.Handlers:
-        return {protocol.CURVES: self.curves, protocol.CLEAR: self.clear}
+        return {protocol.CURVES: self.curves, protocol.CLEAR: self.clear, protocol.FEEDS: self.feeds}
 
     def curves(self, message: protocol.CurveRequest) -> protocol.Curves:
         """The exact price curve at the VPP's bus, for some periods, each over a range of net demand."""
@@ -101,9 +105,18 @@ class Dso:
             cleared.append((price, curve.least_kw - net_kw, net_kw - curve.most_kw))
         prices, *past_ends_kw = np.array(cleared).T
         curtailed_kw, shortfall_kw = (np.where(kw > message.tolerance_kw, kw, 0.0) for kw in past_ends_kw)
+        fed = self._store.get(FED, message.run)
         return protocol.Cleared(
-            run=message.run, price_per_kwh=prices, curtailed_kw=curtailed_kw, shortfall_kw=shortfall_kw
+            run=message.run,
+            price_per_kwh=prices,
+            curtailed_kw=curtailed_kw,
+            shortfall_kw=shortfall_kw,
+            like_day=fed.like_day if fed and fed.like_day else None,
         )
+
+    def feeds(self, message: protocol.Message) -> protocol.FeedReport:
+        """The health of the market's feeds."""
+        return protocol.FeedReport(run=message.run, feeds=self._feeds.states().feeds)
 
     def put_market(self, spec: MarketSpec, from_file: bool = False) -> MarketStored:
         market = self._markets.get(MARKET.version_of(spec), lambda: Market(spec))
@@ -115,7 +128,9 @@ class Dso:
             raise InputError(
                 f"period is {request.period}, but the clock has {request.clock.periods}; set clock.periods"
             )
-        horizon = self._market(self._specs.current()).on(request.clock, None)
+        version = self._specs.current()
+        fed = self._fed(version, request.clock, None)
+        horizon = self._market(version).on(request.clock, None, fed.varying if fed else None)
         return clear_around(horizon, request.period - 1, request.net_demand_kw)
 
     def cost_of_demand(self, message: protocol.MarketMessage, net_demand_kw: Floats, output_kw: Floats) -> Floats:
@@ -130,11 +145,12 @@ class Dso:
 
     def check_ready(self) -> None:
         self._specs.current()
+        self._feeds.check_ready()
 
     def prune(self, made_before_s: float) -> int:
         with self._specs.lock:
             old = self._store.keys(RUN, made_before_s)
-            self._store.write(delete=[(RUN, old)])
+            self._store.write(delete=[(RUN, old), (FED, old)])
             kept = (self._store.get(RUN, run) for run in self._store.keys(RUN))
             self._specs.prune(version.to for version in kept if version)
         if old:
@@ -144,14 +160,21 @@ class Dso:
     def _market(self, version: str) -> Market:
         return self._markets.get(version, lambda: Market(self._specs.get(version)))
 
+    def _fed(self, version: str, clock: Clock, planned_at_s: float | None) -> FedMarket | None:
+        spec = self._specs.get(version)
+        return FedMarket.of(spec, self._feeds, clock, planned_at_s) if feeds_in(spec) else None
+
     def _horizon(self, message: protocol.MarketMessage, begins: bool = True) -> Horizon:
-        """A run keeps the market that it began with, through to its settlement."""
+        """A run keeps the market and the feeds' values that it began with, through to its settlement."""
 
         def build() -> Horizon:
             with self._specs.lock:
                 if not begins and self._store.get(RUN, message.run) is None:
                     raise NotFoundError(f"the DSO has no run {message.run}; it never began here, or has been pruned")
                 version = self._store.write_once(RUN, message.run, Pointer(to=self._specs.current()))
-            return self._market(version.to).on(message.clock, message.planned_at_s)
+                fed = self._store.get(FED, message.run)
+                if fed is None and (fed := self._fed(version.to, message.clock, message.planned_at_s)):
+                    self._store.write(FED.row(message.run, fed))
+            return self._market(version.to).on(message.clock, message.planned_at_s, fed.varying if fed else None)
 
         return self._horizons.get((message.run, message.clock, message.planned_at_s), build)

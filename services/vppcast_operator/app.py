@@ -1,11 +1,14 @@
 """The one function that wires the operator's parts together."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI, Request
 
 from vppcast_core.errors import InputError
+from vppcast_core.feeds.feed import Feed
+from vppcast_core.feeds.poller import Poller
+from vppcast_core.feeds.routes import add_feed_routes
 from vppcast_core.hosting.auth import bearer, holder_of
 from vppcast_core.hosting.base_app import create_app
 from vppcast_core.hosting.peers import Peers
@@ -25,11 +28,15 @@ from vppcast_operator.runs.scheduler import Scheduler
 from vppcast_operator.runs.service import Operator
 
 
-def create_operator(settings: Settings, peers: Peers, configured: RunSpec, time: WallTime = REAL_TIME) -> FastAPI:
+def create_operator(
+    settings: Settings, peers: Peers, configured: RunSpec, time: WallTime = REAL_TIME, feeds: Iterable[Feed] = ()
+) -> FastAPI:
     if configured.scheme != "decentralized":
         raise InputError(f"scheme {configured.scheme} needs everyone's data, so no service can run it; leave it out")
     configured = merged(configured, RunSpec(), peers.aggregators)
-    operator = Operator(settings.open_store("the operator"), http_links(peers, settings.tls_ca), configured, time)
+    store = settings.open_store("the operator")
+    poller = Poller(store, feeds, time)
+    operator = Operator(store, http_links(peers, settings.tls_ca), configured, time, poller)
     scheduler = Scheduler(operator)
     owner_tokens = settings.owner_tokens()
     is_owner, sign_ins = holder_of(owner_tokens), SignIns(owner_tokens)
@@ -46,7 +53,7 @@ def create_operator(settings: Settings, peers: Peers, configured: RunSpec, time:
 
     @asynccontextmanager
     async def running() -> AsyncIterator[None]:
-        async with operator.running(), scheduler.running():
+        async with poller.running(), operator.running(), scheduler.running():
             yield
 
     checks = {"owner": is_owner, "subregion": is_subregion, "dashboard": sign_ins.admits}
@@ -55,5 +62,6 @@ def create_operator(settings: Settings, peers: Peers, configured: RunSpec, time:
     app.state.metrics.registry.register(PlanMetrics(operator, scheduler))
     add_routes(app, operator)
     add_plan_routes(app, operator, scheduler)
+    add_feed_routes(app, poller)
     add_dashboard(app, operator, scheduler, sign_ins)
     return app

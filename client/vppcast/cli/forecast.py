@@ -32,7 +32,7 @@ def forecast(
 
     if out is not None:
         prepare_folder(out)
-    found = replay(load_scenario(scenario), first_day, last_day, with_bar)
+    found = replay(load_scenario(scenario).without_feeds("a replay of forecasts"), first_day, last_day, with_bar)
     for note in found.notes:
         print(f"note: {note}", file=sys.stderr)
     for reason in found.skipped:

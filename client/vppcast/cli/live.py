@@ -99,7 +99,10 @@ def _outcome(operator: "Connection", tick: "LastTick") -> str:
     if tick.run is None or tick.problem is not None:
         return f"no new plan: {tick.problem}"
     result = operator.get(RunResult, tick.run)
-    return f"run {result.id} {result.status} in {counted(result.rounds, 'round')}. {result.reason or ''}".strip()
+    said = [f"run {result.id} {result.status} in {counted(result.rounds, 'round')}.", result.reason]
+    for use in result.like_day or ():
+        said.append(f"A like day stands in for a feed of {use.party} in {counted(len(use.periods), 'period')}.")
+    return " ".join(filter(None, said))
 
 
 def _enter_is_pressed() -> bool:

@@ -36,6 +36,7 @@ def serve(
     stop_with_input: Annotated[bool, typer.Option("--stop-with-input", hidden=True)] = False,
 ) -> None:
     """Run one party until it is stopped."""
+    from vppcast.readers.feeds.declared import collect_feeds
     from vppcast.readers.notes import collect_notes
     from vppcast.scenario import party_config
     from vppcast_core.hosting import server
@@ -67,22 +68,22 @@ def serve(
 
         if config is None:
             raise InputError("the operator needs --config, which names its peers; 'vppcast deploy' writes one")
-        with collect_notes() as notes:
+        with collect_notes() as notes, collect_feeds() as feeds:
             peers, configured = party_config.read_operator_file(config)
-        app = create_operator(settings := set_up(party, party), peers, configured)
+        app = create_operator(settings := set_up(party, party), peers, configured, feeds=feeds.values())
     elif party == "dso":
         from vppcast_dso.app import create_dso
 
-        with collect_notes() as notes:
+        with collect_notes() as notes, collect_feeds() as feeds:
             market = party_config.read_dso_file(config) if config else None
-        app = create_dso(settings := set_up(party, party), market)
+        app = create_dso(settings := set_up(party, party), market, feeds=feeds.values())
     else:
         from vppcast_aggregator.app import create_aggregator
 
-        with collect_notes() as notes:
+        with collect_notes() as notes, collect_feeds() as feeds:
             name, consumers, policy = party_config.read_aggregator_file(config) if config else (None, None, None)
         settings = set_up(f"aggregator {name}" if name else party, f"aggregator-{slug(name)}" if name else party)
-        app = create_aggregator(settings, name, consumers, policy)
+        app = create_aggregator(settings, name, consumers, policy, feeds=feeds.values())
 
     for note in notes:
         log.warning(note)

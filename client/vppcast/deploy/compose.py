@@ -6,6 +6,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from vppcast.deploy.parties import CONFIG_DIR, DATA_DIR, IDENTITY_DIR, PORT, USER_ID, Party, Split, link_name
+from vppcast.deploy.party_feeds import FEED_TOKENS_DIR
 from vppcast.deploy.writer import File, as_yaml
 from vppcast_core.errors import InputError
 from vppcast_core.masks.identity import IDENTITY_FILE, Identity
@@ -23,6 +24,8 @@ _PROBE = (
 )
 # The engine asks outside resolvers for the name of a stopped container, and their answer would be sent its token.
 _NO_OUTSIDE_NAMES = {"dns": ["127.0.0.1"], "dns_opt": ["timeout:1", "attempts:1"]}
+# An operator with feeds needs outside names. No search domain then makes a peer's name into one that exists.
+_NO_SEARCH_DOMAINS = {"dns_search": ["."]}
 _COMMENT = """\
 Written by 'vppcast deploy compose'; docs/deployment.md in vppcast explains it.
 Each link joins the operator and one other party, by a network and by a volume for the tokens that they make."""
@@ -38,7 +41,7 @@ def compose_files(
     services = {
         party.service: _service(parts, party, PORT + place, image, folder) for place, party in enumerate(parts.parties)
     }
-    services["operator"] |= _NO_OUTSIDE_NAMES
+    services["operator"] |= _NO_SEARCH_DOMAINS if parts.operator.feeds.ports else _NO_OUTSIDE_NAMES
     if checkout is not None:
         # Only the first service builds. Several that built one tag at once would collide.
         build = {"context": _literal(checkout), "dockerfile": "deploy/Dockerfile", "args": _BUILD_ARGUMENTS}
@@ -56,6 +59,9 @@ def compose_files(
         for party in parts.parties
         if party.identity
     }
+    for party in parts.parties:
+        for name, token in party.feeds.tokens.items():
+            secrets[f"{_feed_tokens_dir(party)}/{name}"] = File(token, secret=True, mounted=True)
     if secrets:
         secrets["secrets/.gitignore"] = File(b"*\n")
     return {COMPOSE_FILE: File(as_yaml(_COMMENT, document)), **secrets} | {
@@ -71,6 +77,10 @@ def kept_identity(out: Path, service: str) -> Identity | None:
 
 def _identity_file(service: str) -> str:
     return f"secrets/{service}/{IDENTITY_FILE}"
+
+
+def _feed_tokens_dir(party: Party) -> str:
+    return f"secrets/feeds-{party.service}"
 
 
 def port_variable(service: str) -> str:
@@ -89,6 +99,8 @@ def _literal(text: str) -> str:
 def _service(parts: Split, party: Party, port: int, image: str, folder: PurePosixPath) -> dict[str, Any]:
     links = parts.links_of(party)
     binds = {CONFIG_DIR: _literal(f"./{folder / party.service}")}
+    if party.feeds.tokens:
+        binds[FEED_TOKENS_DIR] = f"./{_feed_tokens_dir(party)}"
     if party.identity:
         binds[IDENTITY_DIR] = f"./{PurePosixPath(_identity_file(party.service)).parent}"
     return {

@@ -20,6 +20,7 @@ from vppcast.deploy.parties import (
     Split,
     link_name,
 )
+from vppcast.deploy.party_feeds import FEED_TOKENS_DIR
 from vppcast.deploy.writer import File, as_yaml
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
@@ -51,6 +52,9 @@ def kubernetes_files(parts: Split, image: str, namespace: str = "vppcast") -> di
     for party in parts.peers:
         if party.identity:
             contents[_identity_secret(party.service)] = {IDENTITY_FILE: party.identity.pem.decode()}
+    for party in parts.parties:
+        if party.feeds.tokens:
+            contents[_feeds_secret(party)] = {name: token.decode() for name, token in party.feeds.tokens.items()}
     for name, content in contents.items():
         secret = _resource("v1", "Secret", name, stringData=content)
         files[f"secrets/{name}.yaml"] = File(as_yaml("Keep this file out of version control.", secret), secret=True)
@@ -86,6 +90,11 @@ def kept_identity(out: Path, service: str) -> Identity | None:
 
 def _identity_secret(service: str) -> str:
     return f"identity-{service}"
+
+
+def _feeds_secret(party: Party) -> str:
+    """Other tokens get another name, since a secret is never replaced. A volume's name has at most 63 characters."""
+    return f"feeds-{hashlib.sha256(' '.join([party.service, *sorted(party.feeds.tokens)]).encode()).hexdigest()[:12]}"
 
 
 def _resource(version: str, kind: str, name: str, **body: Any) -> Resource:
@@ -125,7 +134,7 @@ def _service(party: Party) -> Resource:
 
 
 def _network_policy(party: Party) -> Resource:
-    """The operator calls the others, and nobody else does. They call nobody."""
+    """The operator calls the others, and nobody else does. They call nobody, except for feeds."""
 
     def pods(*roles: str) -> list[Resource]:
         return [{"podSelector": {"matchLabels": {**_APP, "app.kubernetes.io/component": role}}} for role in roles]
@@ -135,6 +144,11 @@ def _network_policy(party: Party) -> Resource:
         egress = [{"to": pods("dso", "aggregator"), "ports": _API}, {"ports": _DNS}]
     else:
         callers, egress = pods("operator"), []
+    if party.feeds.ports:
+        # A policy cannot name a host.
+        egress.append({"ports": [{"protocol": "TCP", "port": port} for port in sorted(party.feeds.ports)]})
+        if {"ports": _DNS} not in egress:
+            egress.append({"ports": _DNS})
     spec = {
         "podSelector": {"matchLabels": _labels(party)},
         "policyTypes": ["Ingress", "Egress"],
@@ -163,6 +177,8 @@ def _stateful_set(parts: Split, party: Party, image: str, uploaded: bool) -> Res
 
 def _pod(parts: Split, party: Party, image: str, uploaded: bool) -> Resource:
     secret_dirs = {_owner_secret(party): _OWNER_DIR, **parts.links_of(party)}
+    if party.feeds.tokens:
+        secret_dirs[_feeds_secret(party)] = FEED_TOKENS_DIR
     if party.identity:
         secret_dirs[_identity_secret(party.service)] = IDENTITY_DIR
     sources: dict[str, Resource] = {"/tmp": {"name": "tmp", "emptyDir": {}}}

@@ -1,10 +1,11 @@
 """Splits a scenario into parties, and says where each finds its files and tokens in its container."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 from typing import Literal
 
+from vppcast.deploy.party_feeds import PartyFeeds
 from vppcast.deploy.party_folder import CONFIG, Folder
 from vppcast.scenario.scenario import Scenario
 from vppcast_aggregator.embedded import check_sites
@@ -36,6 +37,7 @@ class Party:
     service: str
     files: dict[str, bytes]
     identity: Identity | None = None
+    feeds: PartyFeeds = field(default_factory=PartyFeeds)
 
     def arguments(self, config_dir: str = CONFIG_DIR) -> list[str]:
         link = [] if self.role == "operator" else ["--link-token-file", f"{_OWN_LINK_DIR}/{LINK_TOKEN}"]
@@ -83,29 +85,38 @@ def _in_container(place: int, peer: Party) -> dict[str, str]:
 
 
 def split(
-    scenario: Scenario, address: Address = _in_container, kept: Callable[[str], Identity | None] = lambda _: None
+    scenario: Scenario,
+    address: Address = _in_container,
+    kept: Callable[[str], Identity | None] = lambda _: None,
+    in_containers: bool = True,
 ) -> Split:
     """`kept` gives the identity that an earlier deployment made for a service, since secrets are never replaced."""
     scenario.check_schedule()
     spec = scenario.spec
     if spec.scheme != "decentralized":
         raise InputError(f"scheme {spec.scheme} needs everyone's data, so it cannot be deployed; leave it out")
+
+    def new_folder() -> Folder:
+        return Folder(PartyFeeds(scenario.feeds, in_containers))
+
     identities = {name: kept(service_of(name)) or Identity.new() for name in _members(scenario)}
     policies = scenario.policies_for({name: identity.public for name, identity in identities.items()})
     if spec.masked:
         policies = {name: policy.model_copy(update={"masked": True}) for name, policy in policies.items()}
     aggregators = {
-        name: replace(_aggregator(name, consumers, policies[name], spec.timezone), identity=identities.get(name))
+        name: replace(
+            _aggregator(name, consumers, policies[name], spec.timezone, new_folder()), identity=identities.get(name)
+        )
         for name, consumers in scenario.consumers.items()
     }
     names: dict[str, str] = {}
     for name, party in aggregators.items():
         if (other := names.setdefault(party.service, name)) != name:
             raise InputError(f"subregions {other} and {name} would both be the host {party.service}; rename one")
-    folder = Folder()
+    folder = new_folder()
     config = {"timezone": spec.timezone, "market": folder.spell(scenario.market)}
-    dso = Party("dso", "dso", folder.with_config("The DSO's part: the market.", config))
-    return Split(_operator(scenario, dso, aggregators, address), [dso, *aggregators.values()])
+    dso = Party("dso", "dso", folder.with_config("The DSO's part: the market.", config), feeds=folder.feeds)
+    return Split(_operator(scenario, dso, aggregators, address, new_folder()), [dso, *aggregators.values()])
 
 
 def _members(scenario: Scenario) -> list[str]:
@@ -119,10 +130,9 @@ def _members(scenario: Scenario) -> list[str]:
     return names
 
 
-def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezone: str) -> Party:
+def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezone: str, folder: Folder) -> Party:
     # Otherwise the fault would first show in the log of a container that keeps restarting.
     check_sites(name, consumers)
-    folder = Folder()
     config = {
         "name": name,
         "timezone": timezone,
@@ -136,14 +146,14 @@ def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezo
         **folder.sites(consumers, timezone),
     }
     files = folder.with_config("One aggregator's part: its own consumers and fixed demand.", config)
-    return Party("aggregator", service_of(name), files)
+    return Party("aggregator", service_of(name), files, feeds=folder.feeds)
 
 
-def _operator(scenario: Scenario, dso: Party, aggregators: dict[str, Party], address: Address) -> Party:
-    folder = Folder()
+def _operator(scenario: Scenario, dso: Party, aggregators: dict[str, Party], address: Address, folder: Folder) -> Party:
     peers = {
         "dso": address(0, dso),
         "aggregators": {name: address(place, peer) for place, (name, peer) in enumerate(aggregators.items(), 1)},
     }
     comment = "The operator's part: what a run's body may leave out, and where the other parties are."
-    return Party("operator", "operator", folder.with_config(comment, {**folder.spell(scenario.spec), "peers": peers}))
+    files = folder.with_config(comment, {**folder.spell(scenario.spec), "peers": peers})
+    return Party("operator", "operator", files, feeds=folder.feeds)

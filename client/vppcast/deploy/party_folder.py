@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from vppcast.deploy.data_files import DataFile, fleet_file, given, series_file, weather_file
+from vppcast.deploy.party_feeds import PartyFeeds
 from vppcast.deploy.site_files import listed_sites, site_files, with_named_series
 from vppcast.deploy.writer import as_yaml
 from vppcast.scenario.sections import QUANTITIES
@@ -19,6 +20,7 @@ from vppcast_core.messages.run_spec import SubregionSpec
 from vppcast_core.messages.site_keys import DEVICE_KEYS, LIMIT_KEYS, SITE_KEYS
 from vppcast_core.messages.sites import SiteSeries
 from vppcast_core.values.daily_stays import spell_stay_time
+from vppcast_core.values.fed import feeds_in
 from vppcast_core.values.safe_names import slug
 from vppcast_core.values.series import LimitSeries, TimeSeries
 
@@ -30,7 +32,8 @@ _MOST_LISTED = 20
 class Folder:
     """Collects one party's data files while its configuration is being spelt out."""
 
-    def __init__(self) -> None:
+    def __init__(self, feeds: PartyFeeds | None = None) -> None:
+        self.feeds = feeds or PartyFeeds()
         self._files: dict[str, bytes] = {}
         self._names: dict[bytes, str] = {}
 
@@ -41,9 +44,12 @@ class Folder:
     def spell(self, value: Any, key: str = "", prefix: str = "") -> Any:
         """`value` in plain types. Of a model it keeps the fields that were set; a stamped series goes to a file."""
         if isinstance(value, TimeSeries):
-            return self._source(prefix + key, series_file(value, QUANTITIES[key]))
+            return self._series(value, prefix + key, QUANTITIES[key])
         if key == "weather" and isinstance(value, dict):
-            return self._source(prefix + key, weather_file(value))
+            if not (fed := feeds_in(value)):
+                return self._source(prefix + key, weather_file(value))
+            past = {name: series for name, series in value.items() if len(series.values)}
+            return self.feeds.spell(fed.pop()) + ([self._source(prefix + key, weather_file(past))] if past else [])
         if isinstance(value, Case):
             return self._add(slug(Path(value.name).stem), ".m", value.text.encode())
         if isinstance(value, BaseModel):
@@ -95,9 +101,12 @@ class Folder:
         return self._series(series, key, (SITE_KEYS | DEVICE_KEYS)[key].quantity)
 
     def _series(self, series: SiteSeries, stem: str, quantity: Any) -> Any:
-        return (
-            self._source(stem, series_file(series, quantity)) if isinstance(series, TimeSeries) else self.spell(series)
-        )
+        if not isinstance(series, TimeSeries):
+            return self.spell(series)
+        if series.feed is None:
+            return self._source(stem, series_file(series, quantity))
+        past = [self._source(stem, series_file(series, quantity))] if len(series.values) else []
+        return self.feeds.spell(series.feed) + past
 
     def _source(self, stem: str, file: DataFile) -> dict[str, Any]:
         return {"file": self._add(stem, file.suffix, file.content), **file.keys}

@@ -1,11 +1,10 @@
 """Reads one column of a user's file as a time series."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from vppcast.readers.loading import load_table
+from vppcast.readers.loading import Origin, load_table
 from vppcast.readers.sources import SeriesSource
 from vppcast.readers.table.cells import Kind, kind_of
 from vppcast.readers.table.column_unit import unit_headings
@@ -30,10 +29,10 @@ from vppcast_core.values.base import Floats
 from vppcast_core.values.series import TimeSeries
 
 
-def read_series(source: SeriesSource, quantity: Quantity, folder: Path, timezone: str) -> TimeSeries:
+def read_series(source: SeriesSource, quantity: Quantity, folder: Origin, timezone: str) -> TimeSeries:
     """The whole column in kW, per kWh, per kWh per kW, kW², °C or as a plain ratio, with NaN for a missing value.
 
-    `folder` is where a relative `source.file` starts, and `timezone` is the scenario's.
+    `folder` is where a relative `source.file` starts, or the content itself. `timezone` is the scenario's.
     """
     table = load_table(source, folder, lambda table: _fits(table, source))
     return series_in(table, source, quantity, timezone)

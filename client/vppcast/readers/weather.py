@@ -2,12 +2,11 @@
 
 import math
 import re
-from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from vppcast.readers.loading import load_table
+from vppcast.readers.loading import Origin, load_table
 from vppcast.readers.series import read_series
 from vppcast.readers.sources import SeriesSource, TableSource, Text, Texts
 from vppcast.readers.table.names import quoted, without_brackets
@@ -48,14 +47,14 @@ class WeatherSource(TableSource):
     stamps: Literal["start", "end"] | None = None
 
 
-def read_weather(source: WeatherSource, folder: Path, timezone: str) -> dict[str, TimeSeries]:
+def read_weather(source: WeatherSource, folder: Origin, timezone: str) -> dict[str, TimeSeries]:
     """Each column under its name. One that is understood is converted from the unit that it states."""
     if unknown := {*source.units, *source.names} - {*source.columns}:
         raise InputError(f"{quoted(min(unknown))} is under names or units, but not among columns; add it there")
     keys = {key: getattr(source, key) for key in source.model_fields_set - {"columns", "names", "units"}}
     weather = {}
-    for title in source.columns:
-        if (name := source.names.get(title) or _name_in(title)) in weather:
+    for title, name in zip(source.columns, names_of(source), strict=True):
+        if name in weather:
             raise InputError(f"columns has {quoted(name)} twice; keep one")
         column = SeriesSource(**keys, column=title, unit="1")
         series, variable = read_series(column, "ratio", folder, timezone), variable_of(name)
@@ -66,7 +65,11 @@ def read_weather(source: WeatherSource, folder: Path, timezone: str) -> dict[str
     return weather
 
 
-def _headings(source: SeriesSource, title: str, folder: Path) -> list[str]:
+def names_of(source: WeatherSource) -> list[str]:
+    return [source.names.get(title) or _name_in(title) for title in source.columns]
+
+
+def _headings(source: SeriesSource, title: str, folder: Origin) -> list[str]:
     column = load_table(source, folder, lambda table: bool(table.matching(title))).column(title, "columns")
     return [column.name, *column.labels]
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from vppcast.examples import EXAMPLES, example_path
+from vppcast.readers.feeds.declared import collect_feeds
 from vppcast.readers.fleet_file import FleetFile
 from vppcast.readers.notes import collect_notes
 from vppcast.readers.sources import Horizon
@@ -14,6 +15,7 @@ from vppcast.scenario.plain import plain
 from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
+from vppcast_core.feeds.feed import Feed
 from vppcast_core.masks.fixed_point import FEWEST_MEMBERS
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.horizons import refuse_lists, with_horizon
@@ -41,12 +43,13 @@ class Scenario:
     policies: Mapping[str, Policy] = field(default_factory=dict)
     fleet_files: Mapping[str, FleetFile] = field(default_factory=dict)
     actual_price: Series | None = None
+    feeds: Mapping[str, Feed] = field(default_factory=dict)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Self:
         """`data` has a scenario file's keys. A series may be a numpy array, and paths are relative to `folder`."""
-        with collect_notes() as notes:
-            return replace(cls._read(plain(data), Path(folder), {}), notes=tuple(notes))
+        with collect_notes() as notes, collect_feeds() as feeds:
+            return replace(cls._read(plain(data), Path(folder), {}), notes=tuple(notes), feeds=feeds)
 
     @classmethod
     def _read(cls, document: dict[str, Any], folder: Path, settings: Mapping[str, Any]) -> Self:
@@ -90,11 +93,26 @@ class Scenario:
         return replace(self, spec=merged(self.spec, validate(RunSpec, plain(settings)), self.consumers))
 
     def as_one_run(self) -> Self:
-        """Internal. Without its schedule, which gives the horizon if nothing else does."""
-        if self.spec.schedule is None:
-            return self
-        spec = with_horizon(self.spec, REAL_TIME.now_s())
-        return replace(self, spec=spec.model_copy(update={"schedule": None}))
+        """Internal. Without its schedule, which gives the horizon if nothing else does. Feeds are asked once."""
+        scenario = self
+        if self.spec.schedule is not None:
+            spec = with_horizon(self.spec, REAL_TIME.now_s())
+            scenario = replace(self, spec=spec.model_copy(update={"schedule": None}))
+        if not self.feeds:
+            return scenario
+        from vppcast.scenario.asked_once import AskedOnce
+
+        asked = AskedOnce(self.feeds.values(), scenario.spec.clock())
+        spec, market = asked.spec(scenario.spec), asked.market(self.market)
+        consumers = asked.on_clock(dict(self.consumers))
+        notes = (*self.notes, *dict.fromkeys(asked.notes))
+        return replace(self, spec=spec, market=market, consumers=consumers, notes=notes, feeds={})
+
+    def without_feeds(self, purpose: str) -> Self:
+        """Internal. Refuses a scenario that has any."""
+        if feed := next(iter(self.feeds.values()), None):
+            raise InputError(f"{feed.used_for} is a feed, but {purpose} reads only files; download the data to one")
+        return self
 
     def check_schedule(self) -> None:
         """Internal. Refuses what would be misread on a horizon that moves on."""
@@ -130,13 +148,13 @@ def as_scenario(
     """`settings` are those that the caller will apply. Which of a log's faulty rows matter depends on their day."""
     if isinstance(source, Scenario):
         return source
-    with collect_notes() as notes:
+    with collect_notes() as notes, collect_feeds() as feeds:
         if isinstance(source, Mapping):
             document, folder = source, Path()
         else:
             path = _path_of(source)
             document, folder = {"name": path.stem, **read_document(path)}, path.parent
-        return replace(Scenario._read(plain(document), folder, settings or {}), notes=tuple(notes))
+        return replace(Scenario._read(plain(document), folder, settings or {}), notes=tuple(notes), feeds=feeds)
 
 
 def _path_of(source: str | PathLike[str]) -> Path:

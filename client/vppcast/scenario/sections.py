@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
+from vppcast.readers.feeds.declared import fed_series, fed_weather, is_feed
 from vppcast.readers.fleet_file import FleetFile
 from vppcast.readers.sources import FleetSource, Horizon, SeriesSource
 from vppcast.readers.table.text import read_text
@@ -45,6 +46,7 @@ _OPTIONS = ("fixed_demand_kw", "impossible", "outside_horizon")
 # These are passed on only where a file gives them, so that a file without them keeps the digest that it always had.
 _LATER_OPTIONS = ("charging",)
 AGGREGATOR_KEYS = ("consumers", *SiteKeys.model_fields, *_OPTIONS, *_LATER_OPTIONS)
+_HISTORY_KEYS = ("actual", "forecast", "weather", "price", "net_demand")
 _FILE_NAME = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.I)
 
 
@@ -142,7 +144,9 @@ class Reader:
         return SubregionConsumers(table=table, **options)
 
     def _with_files(self, value: Any, place: str, key: str = "") -> Any:
-        """A copy with each file source read."""
+        """A copy with each file source read, and each feed declared."""
+        if key in (*QUANTITIES, "weather") and is_feed(value):
+            return self._fed(value, place, key)
         if isinstance(value, list):
             return [self._with_files(item, _place_of(item, key, place), key) for item in value]
         if isinstance(value, str) and key in (*QUANTITIES, "consumers", "weather") and _FILE_NAME.search(value):
@@ -164,6 +168,20 @@ class Reader:
             return read_series(source, QUANTITIES[key], self._folder, self.timezone)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
+
+    def _fed(self, value: Any, place: str, key: str) -> Any:
+        """In a history, a file in the list gives the rows that the feeds add to."""
+        entries, past = value if isinstance(value, list) else [value], None
+        if key in _HISTORY_KEYS and (file := next((entry for entry in entries if "file" in entry), None)):
+            entries, past = [entry for entry in entries if entry is not file], self._with_files(file, place, key)
+        place = f"{place}, {key}" if place else key
+        if not entries:
+            raise InputError(f"{place} names both a file and a feed; list them, as in [{{feed: …}}, {{file: …}}]")
+        if key != "weather":
+            series = fed_series(entries, QUANTITIES[key], place, self._folder, self.timezone)
+            return past.model_copy(update={"feed": series.feed}) if past else series
+        columns, past = fed_weather(entries, place, self._folder, self.timezone), past or {}
+        return past | {name: past.get(name, it).model_copy(update={"feed": it.feed}) for name, it in columns.items()}
 
     def _weather(self, value: dict[str, Any], place: str) -> Weather:
         from vppcast.readers.weather import WeatherSource, read_weather

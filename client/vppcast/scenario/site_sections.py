@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
+from vppcast.readers.feeds.declared import fed_series, is_feed
 from vppcast.readers.sites.origins import SiteFiles
 from vppcast.readers.sites.sources import ProfileSource, SiteSource
 from vppcast.readers.sources import SeriesSource
@@ -134,11 +135,15 @@ class SiteReader:
         return entry | {
             key: self._file_or_value(value, keys[key].quantity, place + key)
             for key, value in entry.items()
-            if isinstance(value, dict) and key in keys and keys[key].varies
+            if isinstance(value, dict | list) and key in keys and keys[key].varies
         }
 
     def _file_or_value(self, value: Any, quantity: Any, place: str) -> Any:
-        """A file source that many sites name is read once, and then shared."""
+        """A file source that many sites name is read once, and then shared. So is a feed."""
+        if is_feed(value):
+            if (name := (repr(value), quantity)) not in self._series:
+                self._series[name] = fed_series(value, quantity, place, self._folder, self._timezone)
+            return self._series[name]
         if not isinstance(value, dict) or "file" not in value:
             return value
         if (name := (repr(value), quantity)) not in self._series:

@@ -18,6 +18,8 @@ from vppcast_aggregator.subregion.predictions import PredictionTerms
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
 from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.errors import NotFoundError
+from vppcast_core.feeds.pinned import PinnedFeeds
+from vppcast_core.feeds.poller import Poller
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import Adjustments
 from vppcast_core.messages.site_results import ConnectionUse
@@ -37,6 +39,10 @@ class Snapshot(Model):
     clock: Clock
     fixed_demand_kw: Vector
     dispatched_s: float | None = None
+    feeds: PinnedFeeds | None = None
+
+    def with_feeds(self, consumers: SubregionConsumers) -> SubregionConsumers:
+        return self.feeds.applied_to(consumers) if self.feeds else consumers
 
 
 class Commitment(Model):
@@ -49,7 +55,7 @@ class Commitment(Model):
 
 
 CONSUMERS = RecordType("holdings", SubregionConsumers)
-RUN = RecordType("run", Snapshot, {Snapshot: {"dispatched_s": None}})
+RUN = RecordType("run", Snapshot, {Snapshot: {"dispatched_s": None, "feeds": None}})
 LOADS = RecordType(
     "loads", StoredLoads, {StoredLoads: {"cheapest": False, "baselines_follow_stays": False, "row_of": None}}
 )
@@ -74,8 +80,8 @@ _OF_A_RUN = (
 class RunStore:
     """Keeps each step of a run once. A method that keeps something returns what stands, which may be older."""
 
-    def __init__(self, store: Store, time: WallTime = REAL_TIME) -> None:
-        self._store, self.time = store, time
+    def __init__(self, store: Store, time: WallTime = REAL_TIME, feeds: Poller | None = None) -> None:
+        self._store, self.time, self.feeds = store, time, feeds or Poller(store)
         self.in_force, self.deliveries = InForce(store, time), DeliveryStore(store)
         self.consumers = Versioned(store, CONSUMERS, "the aggregator has no consumers yet; PUT /v1/consumers")
         self.sites, self.rounds, self.disclosures = SiteStore(store), RoundsStore(store), DisclosureStore(store)
@@ -88,20 +94,30 @@ class RunStore:
         clock: Clock,
         fixed_demand_kw: Floats | None,
         dispatched_s: float | None = None,
-        beside: Callable[[], list[Row]] = list,
+        beside: Callable[[Snapshot], list[Row]] = lambda _: [],
     ) -> Snapshot:
         """`beside` gives what else a new run begins with."""
         with self.consumers.lock:
             if (snapshot := self._store.get(RUN, run)) is None:
                 version = self.consumers.current()
+                own = self.consumers.get(version)
+                feeds = PinnedFeeds.of(self.feeds, clock, own)
                 if fixed_demand_kw is None:
-                    own = self.consumers.get(version)
-                    fixed_demand_kw = per_period(own.fixed_demand_kw, own.local(clock), "fixed_demand_kw")
+                    series = feeds.applied_to(own.fixed_demand_kw) if feeds else own.fixed_demand_kw
+                    fixed_demand_kw = per_period(series, own.local(clock), "fixed_demand_kw")
                 snapshot = Snapshot(
-                    version=version, clock=clock, fixed_demand_kw=fixed_demand_kw, dispatched_s=dispatched_s
+                    version=version,
+                    clock=clock,
+                    fixed_demand_kw=fixed_demand_kw,
+                    dispatched_s=dispatched_s,
+                    feeds=feeds,
                 )
-                self._store.write(RUN.row(run, snapshot), *beside())
+                self._store.write(RUN.row(run, snapshot), *beside(snapshot))
         return snapshot
+
+    def consumers_of(self, snapshot: Snapshot) -> SubregionConsumers:
+        """As a run began with them."""
+        return snapshot.with_feeds(self.consumers.get(snapshot.version))
 
     def is_open(self, run: str) -> bool:
         return self._store.get(RUN, run) is not None
@@ -118,7 +134,7 @@ class RunStore:
         return self._store.newest(RUN, limit, before)
 
     def loads(self, run: str, snapshot: Snapshot) -> tuple[FlexibleLoads, Adjustments] | None:
-        consumers = self.consumers.get(snapshot.version)
+        consumers = self.consumers_of(snapshot)
         if stored := self._store.get(LOADS, run):
             return stored.loads(consumers.as_table(), snapshot.clock), stored.adjustments
         if self._store.parts(FORMAT_1_PREDICTIONS, run):
@@ -128,7 +144,7 @@ class RunStore:
     def keep_loads(
         self, run: str, snapshot: Snapshot, loads: FlexibleLoads, adjustments: Adjustments
     ) -> tuple[FlexibleLoads, Adjustments]:
-        table = self.consumers.get(snapshot.version).as_table()
+        table = self.consumers_of(snapshot).as_table()
         offered = StoredLoads.of(loads, adjustments, table, snapshot.clock)
         if (stored := self._store.write_once(LOADS, run, offered)) is offered:
             return loads, adjustments

@@ -11,7 +11,7 @@ from vppcast_aggregator.adapters.devices.pauses import Pauses
 from vppcast_aggregator.adapters.devices.run_start import RUN_START, RunStart, SiteStates
 from vppcast_aggregator.adapters.devices.site_book import Roster, SiteBook
 from vppcast_aggregator.adapters.devices.site_tokens import SiteTokens
-from vppcast_aggregator.adapters.run_store import RunStore
+from vppcast_aggregator.adapters.run_store import RunStore, Snapshot
 from vppcast_aggregator.consumers.errors import FleetError
 from vppcast_aggregator.consumers.sites.build import build_sites
 from vppcast_aggregator.consumers.sites.model import Sites
@@ -29,7 +29,6 @@ from vppcast_core.messages.site_results import ConnectionUse
 from vppcast_core.messages.site_table import SiteTable
 from vppcast_core.storage.store import Row, Store
 from vppcast_core.values.base import Floats
-from vppcast_core.values.clock import Clock
 from vppcast_core.values.local_time import WEEK_S
 
 
@@ -50,10 +49,10 @@ class Devices:
         trail = Trail(self.orders, self.pauses, runs.in_force)
         self._starts = Starts(store, self.readings, self.meters, self._flags, trail)
 
-    def start_of(self, run: str, clock: Clock, is_dispatched: bool) -> list[Row]:
+    def start_of(self, run: str, snapshot: Snapshot) -> list[Row]:
         """What to store as a run opens, under the consumers' lock. Sites that are only listed need nothing."""
         roster = self.book.roster()
-        states = self._states(roster, clock, is_dispatched)
+        states = self._states(roster, snapshot)
         if states is None and not roster.is_changed:
             return []
         table = roster.table if roster.is_changed else None
@@ -91,19 +90,21 @@ class Devices:
         self._flags.drop_before(now_s - WEEK_S)
 
     def _began_with(self, run: str) -> tuple[SubregionConsumers, SiteStates | None]:
-        consumers = self._runs.consumers.get(self._runs.snapshot(run).version)
-        if (start := self._store.get(RUN_START, run)) is None:
-            return consumers, None
-        return _with(consumers, start.table) if start.is_changed else consumers, start.states
+        snapshot, start = self._runs.snapshot(run), self._store.get(RUN_START, run)
+        consumers = self._runs.consumers.get(snapshot.version)
+        if start is not None and start.is_changed:
+            consumers = _with(consumers, start.table)
+        return snapshot.with_feeds(consumers), start.states if start else None
 
-    def _states(self, roster: Roster, clock: Clock, is_dispatched: bool) -> SiteStates | None:
+    def _states(self, roster: Roster, snapshot: Snapshot) -> SiteStates | None:
+        clock, is_dispatched = snapshot.clock, snapshot.dispatched_s is not None
         if roster.table is None or (consumers := self.book.consumers) is None:
             return None
         is_live = is_dispatched or self.readings.reported() or len(self.meters) or len(learned_rows(roster.table))
         if not (is_live or self._starts.has_carried() or self._runs.in_force.between(-np.inf, np.inf)):
             return None
         try:
-            sites = build_sites(self._name, _with(consumers, roster.table), clock)
+            sites = build_sites(self._name, snapshot.with_feeds(_with(consumers, roster.table)), clock)
         except FleetError:
             # Building them for the run fails in the same way, and reports it.
             return None

@@ -63,7 +63,7 @@ class OwnerQueries:
 
     def smooth_charging(self, run: str) -> SmoothCharging:
         prices, opened = self._subregions.commitment(run).prices, self._subregions.opened(run)
-        return compare_charging(opened.loads, self._store.consumers.get(opened.snapshot.version), prices)
+        return compare_charging(opened.loads, self._store.consumers_of(opened.snapshot), prices)
 
     def utility(self, run: str) -> Utility:
         """For study in one process. No route serves it. Sites have no utility, and their fees and wear count."""

@@ -27,6 +27,7 @@ from vppcast_aggregator.subregion.predictions import purchase_of, terms_of
 from vppcast_aggregator.subregion.replay.site_course import SiteCourse
 from vppcast_aggregator.subregion.sites.misses import count_misses
 from vppcast_core.errors import ConflictError, InputError
+from vppcast_core.feeds.poller import Poller
 from vppcast_core.logs import log
 from vppcast_core.masks.identity import Identity
 from vppcast_core.messages import protocol
@@ -49,8 +50,9 @@ class Aggregator:
         policy: Policy | None = None,
         time: WallTime = REAL_TIME,
         identity: Identity | None = None,
+        feeds: Poller | None = None,
     ) -> None:
-        self._name, self._store = name, RunStore(store, time)
+        self._name, self._store = name, RunStore(store, time, feeds)
         self.time, self.in_force = time, self._store.in_force
         self.devices = Devices(name, store, self._store)
         self._subregions = Subregions(name, self._store, self.devices)
@@ -83,7 +85,7 @@ class Aggregator:
         require_periods(message, message.clock.periods)
         if message.dispatched_s is not None and message.clock.start is None:
             raise InputError("a dispatched run needs a dated horizon")
-        start = partial(self.devices.start_of, message.run, message.clock, message.dispatched_s is not None)
+        start = partial(self.devices.start_of, message.run)
         snapshot = self._store.open(message.run, message.clock, message.fixed_demand_kw, message.dispatched_s, start)
         if snapshot.clock != message.clock:
             raise ConflictError(f"run {message.run} is open on another clock")
@@ -94,7 +96,8 @@ class Aggregator:
             return protocol.Opened(run=message.run, infeasible=error.consumers)
         if needs_smoothing:
             require_of_operator(message.features, "sites")
-        return protocol.Opened(run=message.run, infeasible=0, needs_smoothing=needs_smoothing)
+        like_day = snapshot.feeds.like_day if snapshot.feeds and snapshot.feeds.like_day else None
+        return protocol.Opened(run=message.run, infeasible=0, needs_smoothing=needs_smoothing, like_day=like_day)
 
     def offer(self, message: protocol.Offer) -> protocol.Purchase:
         """Chooses the precision of the predictions to buy."""
@@ -205,6 +208,7 @@ class Aggregator:
 
     def check_ready(self) -> None:
         self._store.consumers.current()
+        self._store.feeds.check_ready()
 
     def prune(self, made_before_s: float) -> int:
         self._subregions.deliveries.catch_up()

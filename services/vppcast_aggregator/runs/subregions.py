@@ -71,7 +71,7 @@ class Subregions:
         def build() -> OpenRun:
             snapshot = self._store.snapshot(run)
             if (built := self._store.loads(run, snapshot)) is None:
-                consumers = self._store.consumers.get(snapshot.version)
+                consumers = self._store.consumers_of(snapshot)
                 built = build_loads(self._name, consumers, snapshot.clock, self._progress(snapshot))
                 built = self._store.keep_loads(run, snapshot, *built)
             loads, adjustments = built
@@ -84,7 +84,7 @@ class Subregions:
 
         def build() -> OpenSites:
             snapshot = self._store.snapshot(run)
-            consumers, clock = self._store.consumers.get(snapshot.version), snapshot.clock
+            consumers, clock = self._store.consumers_of(snapshot), snapshot.clock
             sites = self._devices.sites(run)
             if sites and self.course:
                 sites = self.course.start(sites)

@@ -7,6 +7,7 @@ import numpy as np
 
 from vppcast_core.errors import PartyError
 from vppcast_core.messages import protocol
+from vppcast_core.messages.feed_status import LikeDayUse
 from vppcast_core.messages.protocol import Link
 from vppcast_core.messages.run_result import Round, RunResult, SubregionResult
 from vppcast_core.values.base import Floats
@@ -51,6 +52,8 @@ class Coordinator:
         self.market = PriceCurves(run, inputs, links.dso)
         self.rounds = (MaskedRounds if inputs.spec.masked else Rounds)(run, inputs, self._links, record, precedents)
         self._preliminary_sales: dict[str, PredictionSale] = {}
+        self._like_day: dict[str, list[int] | None] = {}
+        self._dso = links.dso.party
 
     async def decide(self, accepted: RunResult) -> Decision:
         """Raises NoPlanError, PartyError or InputError if there is no plan."""
@@ -88,6 +91,7 @@ class Coordinator:
         replies = await gather_by_name({subregion.name: open_at(subregion) for subregion in inputs.subregions})
         if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
             raise UnplannableError(unplannable)
+        self._like_day = {self._links[name].party: reply.like_day for name, reply in replies.items()}
         await self.rounds.opened(replies)
 
     async def _slope(self) -> Floats:
@@ -142,6 +146,7 @@ class Coordinator:
         if (error_std_kw := self._inputs.error_std_kw) is not None:
             cost = self.market.expected_cost(total_kw, cleared.curtailed_kw, prices)
             accepted = accepted.model_copy(update={"error_std_kw": error_std_kw.tolist(), "expected_cost": cost})
+        accepted = _with_like_days(accepted, {self._dso: cleared.like_day, **self._like_day})
         around = "those who are away" if rounds.away else "a last reply"
         silences = "; ".join(rounds.held.values())
         if rounds.away:
@@ -187,3 +192,12 @@ class Coordinator:
         for name, summary in (await summaries(answering, self._links, spec.round_timeout_s, not spec.dispatch)).items():
             subregions[name] = with_summary(subregions[name], summary)
         return {"subregions": subregions}
+
+
+def _with_like_days(result: RunResult, periods: Mapping[str, list[int] | None]) -> RunResult:
+    """`periods` has what each party said. The field stays unset if none used a like day."""
+    within = {
+        party: sorted(set(said or ()) & set(range(result.clock.periods))) for party, said in periods.items() if said
+    }
+    uses = [LikeDayUse(party=party, periods=own) for party, own in within.items() if own]
+    return result.model_copy(update={"like_day": [*(result.like_day or ()), *uses]}) if uses else result

@@ -5,11 +5,13 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from vppcast_core.errors import VppcastError
+from vppcast_core.feeds.poller import Poller
 from vppcast_core.logs import log
 from vppcast_core.messages.run_spec import RunSpec, SubregionSpec
 from vppcast_operator.adapters.history_store import HistoryStore
 from vppcast_operator.forecasting.quantile.keeping import fitted_until_s
 from vppcast_operator.forecasting.reading import read_inputs
+from vppcast_operator.runs.fed_inputs import FedInputs
 
 _AHEAD_S = 2 * 3_600
 
@@ -17,8 +19,8 @@ _AHEAD_S = 2 * 3_600
 class Refitter:
     """Forecasts a little way into each new day, beside the runs. That fits the day's models, and they are kept."""
 
-    def __init__(self, configured: RunSpec, histories: HistoryStore) -> None:
-        self._configured, self._histories = configured, histories
+    def __init__(self, configured: RunSpec, histories: HistoryStore, feeds: Poller) -> None:
+        self._configured, self._histories, self._feeds = configured, histories, feeds
         self._fitted_until_s = 0
 
     def due_s(self, tick_s: float, next_tick_s: float) -> float | None:
@@ -42,4 +44,5 @@ class Refitter:
         # What is wrong with the data is for the run to report.
         with suppress(VppcastError):
             if self._histories.of(subregion, moment_s).weather:
-                read_inputs(spec, self._histories.of)
+                fed = FedInputs(spec, self._feeds, self._histories)
+                read_inputs(fed.spec, fed.history_of)

@@ -30,7 +30,7 @@ class Scheduler:
         self._schedule, self._timezone = operator.configured.schedule, operator.configured.timezone
         self.ticks_skipped = self.ticks_failed = 0
         self._last: LastTick | None = None
-        self._refitter, self._refits = Refitter(operator.configured, operator.histories), TaskSet()
+        self._refitter, self._refits = Refitter(operator.configured, operator.histories, operator.feeds), TaskSet()
         if self._schedule:
             self._schedule.periods(operator.configured.period_minutes)
             for subregion in operator.configured.subregions:

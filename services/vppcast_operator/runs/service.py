@@ -7,8 +7,10 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 
 from vppcast_core.errors import BusyError, ConflictError, InputError, NotFoundError, NotReadyError
+from vppcast_core.feeds.poller import Poller
 from vppcast_core.limits import MAX_ACTIVE_RUNS, MAX_QUEUED_RUNS
 from vppcast_core.logs import current_run, log
+from vppcast_core.messages.feed_status import LikeDayUse
 from vppcast_core.messages.horizons import with_horizon
 from vppcast_core.messages.merge import merged
 from vppcast_core.messages.observations import RealOutput
@@ -27,6 +29,7 @@ from vppcast_operator.forecasting.reading import read_inputs
 from vppcast_operator.forecasting.run_inputs import RunInputs
 from vppcast_operator.runs.actuals import real_output
 from vppcast_operator.runs.delivery import DeliveryQueue
+from vppcast_operator.runs.fed_inputs import FedInputs, feed_histories, measured
 from vppcast_operator.runs.lifecycle import ActiveRun
 from vppcast_operator.runs.tasks import TaskSet
 
@@ -39,9 +42,13 @@ class Operator:
     `endings` counts runs by status, and `rounds_played` their rounds, since the start.
     """
 
-    def __init__(self, store: Store, links: Links, configured: RunSpec, time: WallTime = REAL_TIME) -> None:
+    def __init__(
+        self, store: Store, links: Links, configured: RunSpec, time: WallTime = REAL_TIME, feeds: Poller | None = None
+    ) -> None:
         self.run_store, self.histories = RunStore(store, time), HistoryStore(store, time.now_s)
         self.links, self.configured, self.time = links, configured, time
+        self.feeds = feeds or Poller(store)
+        feed_histories(self.feeds, configured, self.histories)
         self.active: dict[str, ActiveRun] = {}
         self.endings: Counter[str] = Counter()
         self.rounds_played = 0
@@ -65,11 +72,9 @@ class Operator:
         for active_run in self.active.values():
             active_run.release("the operator is stopping")
 
-    def inputs_for(self, asked: RunSpec) -> RunInputs:
-        return fit_for_masks(read_inputs(self._settings_for(asked), self.histories.of))
-
     async def submit(self, asked: RunSpec, key: str | None = None) -> RunResult:
         """Returns once the run is written. The same `key` again gives the same run."""
+        await self.feeds.first_polled()
         async with self._accepting:
             body_digest = digest(asked) if key else ""
             if key and (run := await asyncio.to_thread(self.run_store.earlier_run, key, body_digest)):
@@ -77,7 +82,7 @@ class Operator:
                 return await self.result(run)
             if len(self.active) >= MAX_ACTIVE_RUNS + MAX_QUEUED_RUNS:
                 raise BusyError(f"{MAX_QUEUED_RUNS} runs are waiting already; try again later, or cancel some")
-            inputs, now = await asyncio.to_thread(self.inputs_for, asked), self.time.now()
+            (inputs, like_day), now = await asyncio.to_thread(self._read, asked), self.time.now()
             result = RunResult(
                 id=f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(4)}",
                 name=inputs.spec.name,
@@ -94,6 +99,8 @@ class Operator:
                 result = result.model_copy(update={"masked": True})
             if inputs.spec.dispatch:
                 result = result.model_copy(update={"dispatched": True})
+            if like_day:
+                result = result.model_copy(update={"like_day": [LikeDayUse(party="the operator", periods=like_day)]})
             current_run.set(result.id)
             await self._write(self.run_store.accept, result, inputs, key, body_digest)
             self._execute(result, resumed=False)
@@ -170,6 +177,11 @@ class Operator:
         if waiting := sum(not state.ready for state in await self.parties()):
             raise NotReadyError(f"waiting for {waiting} of the other parties; GET /v1/parties says which")
 
+    def _read(self, asked: RunSpec) -> tuple[RunInputs, list[int]]:
+        """With them, the periods in which a like day stands in for a feed."""
+        fed = FedInputs(self._settings_for(asked), self.feeds, self.histories)
+        return fit_for_masks(read_inputs(fed.spec, fed.history_of)), sorted(fed.like_day)
+
     def _settings_for(self, asked: RunSpec) -> RunSpec:
         configured = self.configured.model_copy(update={"dispatch": False})
         if asked.schedule not in (None, configured.schedule):
@@ -186,7 +198,7 @@ class Operator:
         """Looks up a subregion's measured output by its name."""
         spec = merged(self.configured, RunSpec(), self.links.aggregators)
         subregions = {subregion.name: subregion for subregion in spec.subregions}
-        return lambda name: self.histories.of(subregions[name]).actual if name in subregions else None
+        return lambda name: measured(subregions[name], self.feeds, self.histories) if name in subregions else None
 
     async def _write(self, write: Callable[..., None], *arguments: object) -> None:
         """A database that fails may have committed all the same, and then the work that it holds must still be done."""

@@ -19,6 +19,7 @@ FEATURES: Features = frozenset(
     {
         "absences",
         "dispatch",
+        "feeds",
         "masks",
         "secant",
         "shortfall",

@@ -16,6 +16,7 @@ from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_PERIODS
 from vppcast_core.masks.wire import SignedKey
 from vppcast_core.messages.features import Features, Needs
+from vppcast_core.messages.feed_status import FeedState
 from vppcast_core.values.base import Floats, IntVector, Matrix, Model, Number, Vector
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve
@@ -39,6 +40,8 @@ def _within(low: float, high: float) -> AfterValidator:
 
 NonNegatives = Annotated[Vector, _within(0, _LARGEST)]
 Shares = Annotated[Vector, _within(0, 1)]
+# The periods, from 0, in which one of a party's feeds had no value, so that a like day's stands in.
+LikeDayPeriods = Annotated[Annotated[list[Count], Field(max_length=MAX_PERIODS)] | None, Needs("feeds")]
 
 
 class Message(Model):
@@ -81,6 +84,7 @@ class Opened(Message):
     needs_smoothing: Annotated[bool, Needs("sites")] = False
     totals_only: Annotated[bool, Needs("secant")] = Field(False, description="Its owner reveals no sensitivity.")
     key: Annotated[SignedKey | None, Needs("masks")] = None
+    like_day: LikeDayPeriods = None
 
 
 class Offer(Negotiated):
@@ -227,6 +231,13 @@ class Cleared(Message):
     price_per_kwh: Vector
     curtailed_kw: Vector
     shortfall_kw: Vector
+    like_day: LikeDayPeriods = None
+
+
+class FeedReport(Message):
+    """The health of the DSO's feeds, for the operator's dashboard."""
+
+    feeds: list[FeedState]
 
 
 def require_periods(message: Model, periods: int) -> None:
@@ -272,6 +283,7 @@ COMMIT = Operation("commit", Signal, Message)
 SETTLE = Operation("settle", Settle, Message)
 CURVES = Operation("curves", CurveRequest, Curves)
 CLEAR = Operation("clear", Clear, Cleared)
+FEEDS = Operation("feeds", Message, FeedReport, feature="feeds")
 # A party's end of its link: the function that answers each operation.
 Handlers = Mapping[Operation[Any, Any], Callable[[Any], Message]]
 

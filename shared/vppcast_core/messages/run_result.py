@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from vppcast_core.messages.feed_status import LikeDayUse
 from vppcast_core.messages.run_spec import Method, Scheme
 from vppcast_core.values.base import Floats, Model, Vector
 from vppcast_core.values.clock import Clock
@@ -114,6 +115,7 @@ class RunResult(RunSummary):
     away: list[str] | None = Field(None, description="Those of `held` that were planned around, and get no commit.")
     error_std_kw: list[float] | None = Field(None, description="Of total output, where prices are expected ones.")
     expected_cost: float | None = Field(None, description="The mean of `market_payment`, given that error.")
+    like_day: list[LikeDayUse] | None = Field(None, description="Where a feed had no value, and a like day stood in.")
 
     def total_demand_kw(self) -> Floats:
         """Of all subregions in a plan, masked or not."""

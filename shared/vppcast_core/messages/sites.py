@@ -9,7 +9,7 @@ from vppcast_core.messages.site_keys import DEVICE_KEYS, SITE_KEYS, Kind, SiteKe
 from vppcast_core.values.base import Model, Name, Number
 from vppcast_core.values.daily_stays import StayTime
 from vppcast_core.values.repeating import Repeating, repeats
-from vppcast_core.values.series import TimeSeries, form_of
+from vppcast_core.values.series import TimeSeries, form_of, refuse_feed
 
 MAX_SITES = 1_000_000
 MAX_DEVICES = 4 * MAX_SITES
@@ -33,6 +33,7 @@ class ScaledProfile(Model):
             raise ValueError(f"must be a number, a list, or a profile as in {{profile: NAME}}, and not {value[:60]!r}")
         if isinstance(value, dict) and "file" in value:
             raise ValueError("must not name a file in a request; send its values")
+        refuse_feed(value)
         return value
 
 

@@ -28,7 +28,7 @@ from vppcast_core.values.series import TimeSeries
 
 ABSENCES: Absences = {
     Clock: {"periods": 1, "period_minutes": 60, "start": None, "timezone": "UTC"},
-    TimeSeries: {"source": "the series", "rows": None},
+    TimeSeries: {"source": "the series", "rows": None, "feed": None},
     Repeating: {"daily": None, "weekly": None, "timezone": None},
     Schedule: {"every_minutes": 15.0, "horizon_hours": 24.0, "lead_s": None},
     PriceCurve: {"complete": False},
@@ -140,6 +140,7 @@ ABSENCES: Absences = {
         "bad_input": False,
         "dispatched": None,
         "away": None,
+        "like_day": None,
         "error_std_kw": None,
         "currency": None,
     },

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_MAGNITUDE, MAX_PERIODS
-from vppcast_core.values.base import Floats, GappyVector, IntVector, Model, Number
+from vppcast_core.values.base import Floats, GappyVector, IntVector, Model, Name, Number
 from vppcast_core.values.clock import Clock, local_time
 from vppcast_core.values.repeating import Repeating, repeats
 
@@ -22,6 +22,13 @@ class TimeSeries(Model):
     values: GappyVector
     source: str = Field("the series", description="What errors call it: a file and its column.")
     rows: IntVector | None = Field(None, description="Each row's number in that file.")
+    feed: Name | None = Field(None, description="The name of the party's own feed that supplies its rows.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_no_service(cls, value: Any) -> Any:
+        refuse_feed(value)
+        return value
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
@@ -77,6 +84,9 @@ class TimeSeries(Model):
         return means
 
     def _describe_gap(self, start_s: float, end_s: float, timezone: str) -> str:
+        if self.feed is not None:
+            time = local_time(start_s, timezone)
+            return f"the feed {self.feed} has no value for {time}, nor for a like day; its party's /v1/feeds says why"
         part = self.between(start_s, end_s)
         if len(empty := np.flatnonzero(np.isnan(part.values))):
             row = "" if part.rows is None else f", row {part.rows[empty[0]]}"
@@ -94,6 +104,11 @@ class TimeSeries(Model):
             return f"{lack}{row}; add the missing rows, or plan another time{hold}"
         first, last = local_time(self.start_s[0], timezone), local_time(self.end_s[-1], timezone)
         return f"{lack}; it covers {first} to {last}, so plan within that or use another file"
+
+
+def refuse_feed(value: Any) -> None:
+    if isinstance(value, dict) and ("feed" in value or "url" in value) and "values" not in value:
+        raise ValueError("must not name a feed or a URL in a request; put it in the party's own file, or send values")
 
 
 def form_of(value: Any) -> str:

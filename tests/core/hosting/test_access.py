@@ -28,6 +28,7 @@ from vppcast_operator.app import create_operator
 ANYONE = None
 OWNER, LINK, PAGE = {"owner"}, {"link"}, {"owner", "cookie"}
 COMMON = {
+    "GET /v1/feeds": OWNER,
     "GET /healthz": ANYONE,
     "GET /readyz": ANYONE,
     "GET /docs": ANYONE,
@@ -90,6 +91,7 @@ ROUTES = {
         "GET /v1/link/ready": LINK,
         "POST /v1/link/curves": LINK,
         "POST /v1/link/clear": LINK,
+        "POST /v1/link/feeds": LINK,
     },
 }
 

@@ -50,7 +50,7 @@ def replay(
     Raises InputError if the scenario has no past. A day that cannot be planned is listed in `skipped`.
     """
     asked = validate(_Flags, {"--from": first_day, "--to": last_day, "--every": every_minutes})
-    loaded = as_scenario(scenario)
+    loaded = as_scenario(scenario).without_feeds("a backtest")
     spec = on_history_alone(loaded.spec)
     schedule = _schedule(loaded, spec, asked.every_minutes)
     days, notes = choose_days(loaded, asked.first_day, asked.last_day, schedule)

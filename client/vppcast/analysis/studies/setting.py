@@ -28,7 +28,7 @@ class Setting:
         """`source` is a scenario in any form that `vppcast.run` takes, or None for the paper's."""
         sources = [example_path("paper"), example_path("day")] if source is None else [source]
         settings: dict[str, Any] = {"scheme": "decentralized", **({} if seed is None else {"seed": seed})}
-        scenarios = [as_scenario(item).with_settings(**settings) for item in sources]
+        scenarios = [as_scenario(item).without_feeds("a study").with_settings(**settings) for item in sources]
         return cls(scenarios[0], scenarios[-1], source is None, track, draws)
 
     @cached_property

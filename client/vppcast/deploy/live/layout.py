@@ -61,7 +61,7 @@ def lay_out(scenario: Scenario, root: Path, first_port: int | None) -> list[Loca
         return Identity.read(path) if (path := root / service / IDENTITY_FILE).exists() else None
 
     parties = []
-    for party in split(scenario, address, kept).parties:
+    for party in split(scenario, address, kept, in_containers=False).parties:
         local = LocalParty(party.role, titles[party.service], root / party.service, ports[party.service])
         local.folder.mkdir(mode=0o700, exist_ok=True)
         local.config.parent.mkdir(exist_ok=True)

@@ -19,6 +19,7 @@ from vppcast_core.pages.routes import RunQuery, add_signing_in, read_form
 from vppcast_core.pages.sign_in import SignInLink, SignIns
 from vppcast_core.reports.run.view import report
 from vppcast_core.storage.store import digest
+from vppcast_operator.api.dashboard.feed_view import read_feeds
 from vppcast_operator.api.dashboard.forms import asked_run, run_fields
 from vppcast_operator.api.dashboard.plan_view import read_in_force
 from vppcast_operator.api.dashboard.queries import read_boundary, read_run
@@ -46,7 +47,9 @@ def _add_signing_in(app: FastAPI, sign_ins: SignIns) -> None:
 
 def _add_runs(app: FastAPI, operator: Operator, scheduler: Scheduler) -> None:
     async def home_page(before: int | None, form: Mapping[str, str], error: Exception | None = None) -> Response:
-        runs, parties = await asyncio.gather(operator.runs(_RUNS_A_PAGE, before), operator.parties())
+        runs, parties, feeds = await asyncio.gather(
+            operator.runs(_RUNS_A_PAGE, before), operator.parties(), read_feeds(operator)
+        )
         status = await asyncio.to_thread(scheduler.status)
         return await page(
             "home.html",
@@ -54,6 +57,7 @@ def _add_runs(app: FastAPI, operator: Operator, scheduler: Scheduler) -> None:
             runs=runs,
             first_page=before is None,
             parties=parties,
+            feeds=feeds,
             status=status,
             plan=await asyncio.to_thread(read_in_force, operator.run_store, status),
             timezone=operator.configured.timezone,

@@ -1,0 +1,1 @@
+"""Feeds as a file names them: what to ask each service, and how its answer is read."""
