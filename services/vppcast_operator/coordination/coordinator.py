@@ -177,7 +177,7 @@ class Coordinator:
             subregion.name: SubregionResult(
                 precision=sale.precision.tolist(),
                 expected_renewables_kw=sale.expected_kw.tolist(),
-                history=subregion.history,
+                **subregion.result_fields,
             )
             for subregion, sale in zip(self._inputs.subregions, sales.values(), strict=True)
         }
