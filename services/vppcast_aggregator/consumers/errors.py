@@ -1,6 +1,6 @@
 """Faults of single consumers and sites. The details are for the aggregator's owner; anyone else learns how many."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,14 @@ from vppcast_core.messages.site_table import SiteTable
 
 
 class FleetError(InputError):
-    """Consumers that cannot be planned. Its message names them, so it must never go to the operator."""
+    """Consumers that cannot be planned. Its message names them, so it must never go to the operator.
 
-    def __init__(self, message: str, consumers: int) -> None:
+    It has no `ids` if the fault is the whole subregion's.
+    """
+
+    def __init__(self, message: str, consumers: int, ids: Sequence[str] = ()) -> None:
         super().__init__(message)
-        self.consumers = consumers
+        self.consumers, self.ids = consumers, ids
 
 
 class Faults:
@@ -40,7 +43,8 @@ class Faults:
         lines = [f"{self._subregion}, {text}{'' if text.endswith('?') else '.'}" for _, text in sorted(self._lines)]
         if more := int(self._faulty.sum()) - len(lines):
             lines.append(f"{self._subregion} has {more:,} more such {self._NOUN}s.")
-        raise FleetError("\n".join([*lines, remedy]).strip(), int(self._table.count[self._faulty].sum()))
+        ids = list(dict.fromkeys(self._table.ids[row] for row in np.flatnonzero(self._faulty).tolist()))
+        raise FleetError("\n".join([*lines, remedy]).strip(), int(self._table.count[self._faulty].sum()), ids)
 
     def _listed(self, rows: NDArray[np.intp]) -> list[int]:
         """Marks rows as faulty, and returns the new ones for which the list has room."""

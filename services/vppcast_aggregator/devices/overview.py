@@ -52,7 +52,9 @@ class Overview:
 
     def noted(self, sites: Collection[str] | None = None) -> list[tuple[Finding, Count]]:
         """The flags of the last week, but for `stale`, which holds only while it is true."""
-        found = self._flags.all(lambda site: bool(self._book.find(site)) if sites is None else site in sites)
+        found = self._flags.all(
+            lambda site: not site or bool(self._book.find(site)) if sites is None else site in sites
+        )
         return [(last, count) for last, count in found if count.last_s >= self._time.now_s() - WEEK_S]
 
     def findings(self, sites: Collection[str] | None = None) -> list[tuple[Finding, Count]]:

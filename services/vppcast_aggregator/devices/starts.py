@@ -11,7 +11,7 @@ from vppcast_aggregator.devices.peaks import Peaks
 from vppcast_aggregator.devices.readings import Readings
 from vppcast_aggregator.devices.trail import Trail
 from vppcast_aggregator.devices.usual_load import UsualLoad
-from vppcast_aggregator.subregion.devices.anchors import anchors_and_stays
+from vppcast_aggregator.subregion.devices.anchors import Anchor, RunStays, anchors_and_stays
 from vppcast_aggregator.subregion.devices.orders import device_rows
 from vppcast_aggregator.subregion.devices.reported import NEVER
 from vppcast_core.logs import log
@@ -55,6 +55,8 @@ class Starts:
         store, (store_rows, heat_rows) = stays.store, device_rows(sites)
         carried_kwh = np.clip(states[store_rows[store]], 0, sites.stores.capacity_kwh[store])
         learning = learned_rows(table)
+        if is_dispatched:
+            self._flag_assumed(table, stored_s, sites, anchors, stays)
         return SiteStates(
             store=store,
             initial_kwh=np.where(stays.is_anchored, carried_kwh, sites.stores.initial_kwh[store]),
@@ -75,6 +77,19 @@ class Starts:
         self._follow(table, timezone, now_s)
         self._estimates.catch_up(table, now_s)
         self._usual.forget_before(now_s)
+
+    def _flag_assumed(
+        self, table: SiteTable, stored_s: Floats, sites: Sites, anchors: list[Anchor], stays: RunStays
+    ) -> None:
+        """A car that is added in the middle of a stay has less time for the same energy, unless it reports."""
+        is_under_way = stays.is_anchored & (stays.stay[:, 0] < 0) & (stays.stay[:, 1] > 0)
+        findings = []
+        for row in device_rows(sites)[0][stays.store[is_under_way]].tolist():
+            anchor, site = anchors[row], table.devices.site[row]
+            if not anchor.is_read and NEVER < anchor.since_s < anchor.time_s == stored_s[site]:
+                device = table.devices.ids[row]
+                findings.append(Finding(table.ids[site], device, "assumed", "initial_kwh", anchor.time_s, anchor.state))
+        self._flags.add(findings)
 
     def _follow(self, table: SiteTable, timezone: str | None, now_s: float) -> None:
         learning = {table.ids[row] for row in learned_rows(table).tolist()}

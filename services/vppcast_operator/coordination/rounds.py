@@ -7,7 +7,7 @@ import numpy as np
 from vppcast_core.equilibrium.response import Response
 from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.equilibrium.warm_start import WarmStart
-from vppcast_core.errors import InputError, PartyError
+from vppcast_core.errors import InputError, PartyError, VppcastError
 from vppcast_core.logs import log
 from vppcast_core.messages import protocol
 from vppcast_core.messages.protocol import Link, Reply, Signal
@@ -69,17 +69,20 @@ class Rounds:
     def begin(self, preliminary: bool) -> None:
         self._preliminary, self.preliminary_count = preliminary, self.count
 
-    def hold(self, name: str, error: PartyError) -> None:
-        """Lets a subregion's last reply stand, even one to the preliminary plan, if the run allows that."""
+    def hold(self, name: str, error: VppcastError) -> None:
+        """Lets a subregion's last reply stand, even one to the preliminary plan, if the run allows that.
+
+        A dispatched run also goes on without one that refuses it for its own data. Any other ends there.
+        """
         if self.precedents is not None:
             self._plan_around(name, error, self.precedents)
             return
-        if self.inputs.spec.on_missing != "hold" or name not in self.replies:
+        if self.inputs.spec.on_missing != "hold" or name not in self.replies or not isinstance(error, PartyError):
             raise error
         log.warning("holding the last reply, as %s", error)
         self.held[name] = f"after round {self.signals[name].round}, {error}"
 
-    def _plan_around(self, name: str, error: PartyError, precedents: Precedents) -> None:
+    def _plan_around(self, name: str, error: VppcastError, precedents: Precedents) -> None:
         if len(self.away) + 1 == len(self.names):
             raise error
         stand_in = precedents.stand_in(name, self.inputs.clock)
@@ -154,7 +157,7 @@ class Rounds:
             reply = await link.send(protocol.RESPOND, signal, spec.round_timeout_s)
             if fault := _fault_in(reply, signal):
                 raise PartyError(link.party, f"sent a reply that was rejected: {fault}")
-        except PartyError as error:
+        except (PartyError, InputError) as error:
             self.hold(name, error)
         else:
             self.signals[name], self.replies[name] = signal, reply

@@ -11,7 +11,7 @@ from vppcast_core.messages.sites import MAX_DEVICES, Id
 from vppcast_core.values.base import Model, Number
 from vppcast_core.values.timestamps import read_stamp
 
-FlagKind = Literal["out_of_range", "meter_fell", "not_following", "no_history", "stale"]
+FlagKind = Literal["out_of_range", "meter_fell", "not_following", "no_history", "stale", "unfit", "cut", "assumed"]
 # The readings of a batch share few stamps, and reading one takes longer than all their other checks.
 _read_text = lru_cache(maxsize=4096)(read_stamp)
 Stamp = Annotated[
@@ -62,9 +62,10 @@ class Receipt(Model):
 
 
 class Flag(Model):
-    """Something about a site that its owner should look at. With no `device`, it is about the meter."""
+    """Something that the owner should look at. With no `device`, it is about the meter or the whole site."""
 
-    site: str
+    site: str | None
+    consumer: str | None = Field(None, description="In place of `site`.")
     device: str | None
     kind: FlagKind
     first: datetime

@@ -190,3 +190,13 @@ def test_what_could_be_misread_is_refused(read):
         read({"file": "homes.csv", "defaults": {"solar_kw": {"profile": "sun"}}}, homes="id,solar_kw_scale\na,3\nb,\n")
     with pytest.raises(InputError, match="set where for the devices too"):
         read(TABLES | {"where": {"street": "x"}}, homes="id,street,count\n007,x,1\nb,x,1\nb,y,1\n")
+
+
+def test_a_cell_may_say_that_a_load_is_learned(read):
+    homes, listed = "id,load_kw\na,Learned\nb,2 * house\nc,3\n", ["learned", {"profile": "house", "scale": 2}, 3]
+    expected = read([{"id": id, "load_kw": load_kw} for id, load_kw in zip("abc", listed, strict=True)])
+    np.testing.assert_equal(resolved(read({"file": "homes.csv"}, homes=homes)), resolved(expected))
+    with pytest.raises(InputError, match=r"site a: solar_kw cannot be learned.*row 2"):
+        read({"file": "homes.csv"}, homes=homes.replace("load", "solar"))
+    with pytest.raises(InputError, match="a load that is learned has no scale"):
+        read({"file": "homes.csv"}, homes="id,load_kw,load_kw_scale\na,learned,2\n")

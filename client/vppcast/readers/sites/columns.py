@@ -1,7 +1,7 @@
 """The columns of a table of sites or of devices, with their defaults, as a site table holds them."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ from vppcast.readers.sites.stays import read_device_stays
 from vppcast.readers.table.table import Column, Mask
 from vppcast_core.messages.site_keys import SiteKey
 from vppcast_core.messages.site_table import NO_SERIES, KeyColumns
-from vppcast_core.messages.sites import ScaledProfile, SiteSeries
+from vppcast_core.messages.sites import LEARNED, ScaledProfile, SiteSeries
 from vppcast_core.values.base import Floats, Ints
 
 
@@ -67,7 +67,10 @@ def read_columns(
             places[by_default] = pool.place(defaults.series[place])
         values[np.isinf(values)] = np.nan
         if key + SCALE in found:
-            values *= _scales(rows, key, found[key + SCALE][0], np.isnan(values), by_default)
+            scales = _scales(rows, key, found[key + SCALE][0], np.isnan(values), by_default)
+            learned = np.isin(places, [place for place, series in enumerate(pool.series) if isinstance(series, str)])
+            rows.refuse(found[key + SCALE][0], learned & (scales != 1), "a load that is learned has no scale")
+            values *= scales
         if not np.isnan(values).all():
             columns[key] = values
         if (places != NO_SERIES).any():
@@ -77,8 +80,15 @@ def read_columns(
 
 def _own(rows: Rows, key: str, definition: SiteKey, column: Column, pool: SeriesPool) -> tuple[Floats, Ints]:
     if definition.varies:
-        values, names = rows.numbers_or_profiles(key, definition, column, pool.profiles)
-        return values, pool.places(names)
+        # A profile of that name goes first.
+        is_learned = (column.cells.str.to_lowercase() == LEARNED) & ~column.cells.is_in(list(pool.profiles))
+        is_learned = is_learned.fill_null(False)
+        others = replace(column, cells=column.cells.set(is_learned, None))
+        values, names = rows.numbers_or_profiles(key, definition, others, pool.profiles)
+        places, learned = pool.places(names), is_learned.to_numpy()
+        if learned.any():
+            values[learned], places[learned] = 1.0, pool.place(LEARNED)
+        return values, places
     values = rows.flags(column) if definition.quantity == "flag" else rows.numbers(key, definition, column)
     return values, np.full(len(values), NO_SERIES)
 

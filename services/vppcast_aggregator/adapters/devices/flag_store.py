@@ -10,7 +10,10 @@ from vppcast_core.storage.store import Store
 
 
 class Finding(NamedTuple):
-    """One occasion for a flag. `key` is the reading's own key, and `device` is empty for the meter."""
+    """One occasion for a flag. `key` is the reading's own key, and `device` is empty for the meter.
+
+    A consumer's has no `site`, and its id in `device`.
+    """
 
     site: str
     device: str

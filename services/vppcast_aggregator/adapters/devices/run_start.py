@@ -39,6 +39,7 @@ class RunStart(Model):
     is_changed: bool
     table: SiteTable | None
     states: SiteStates | None
+    paused_rows: IntVector | None = None
 
 
-RUN_START = RecordType("run start", RunStart)
+RUN_START = RecordType("run start", RunStart, {RunStart: {"paused_rows": None}})

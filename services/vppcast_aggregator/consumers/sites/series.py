@@ -31,7 +31,7 @@ class SeriesValues:
         self.has_null = np.zeros(len(series) + 1, dtype=bool)
         for place, entry in enumerate(series):
             try:
-                source, scale = _looked_up(entry, profiles)
+                source, scale = looked_up(entry, profiles)
                 self._values[place] = scale * spread(source)
                 self.has_null[place] = _has_null(source)
             except InputError as error:
@@ -87,7 +87,7 @@ def _has_null(series: LimitSeries) -> bool:
     return steps is None or (isinstance(steps, list) and None in steps)
 
 
-def _looked_up(series: SiteSeries, profiles: Profiles) -> tuple[LimitSeries, float]:
+def looked_up(series: SiteSeries, profiles: Profiles) -> tuple[LimitSeries, float]:
     if isinstance(series, str):
         # A learned load is filled in when a run opens.
         return 0.0, 1.0

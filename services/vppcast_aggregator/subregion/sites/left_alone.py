@@ -8,17 +8,25 @@ from vppcast_aggregator.subregion.sites.planned import PlannedSites
 from vppcast_core.values.base import Floats, Ints
 
 
-def left_alone(sites: Sites) -> PlannedSites:
+def left_alone(sites: Sites, cars_heed_limits: bool = False) -> PlannedSites:
     """Cars charge at once, thermostats hold the edge of their band, and batteries serve only their own site.
 
     Solar is curtailed only at the site's export limit, as its inverter would.
+    With `cars_heed_limits`, a site's cars take only what its import limit leaves, in the order of its devices.
     """
     stores = sites.stores
     store_kw, heat_kw = np.zeros((len(stores.ids), sites.clock.periods)), _thermostats(sites)
-    store_kw[stores.is_car] = _cars(sites)
     meter_kw = sites.load_kw - sites.solar_kw
     _add_to(meter_kw, sites.heat.site, heat_kw)
-    _add_to(meter_kw, stores.site[stores.is_car], store_kw[stores.is_car])
+    cars = np.flatnonzero(stores.is_car)
+    if cars_heed_limits:
+        for turn in _in_turns(stores.site[cars]):
+            rows, site = cars[turn], stores.site[cars[turn]]
+            store_kw[rows] = _cars(sites, rows, np.maximum(sites.import_limit_kw[site] - meter_kw[site], 0))
+            meter_kw[site] += store_kw[rows]
+    else:
+        store_kw[cars] = _cars(sites, cars, np.full((len(cars), sites.clock.periods), np.inf))
+        _add_to(meter_kw, stores.site[cars], store_kw[cars])
     batteries = np.flatnonzero(~stores.is_car)
     for turn in _in_turns(stores.site[batteries]):
         rows = batteries[turn]
@@ -53,11 +61,9 @@ def _thermostats(sites: Sites) -> Floats:
     return power_kw
 
 
-def _cars(sites: Sites) -> Floats:
-    """Full power from arrival, until they hold `final_kwh`."""
-    stores = sites.stores
-    cars = np.flatnonzero(stores.is_car)
-    return _follow(sites, cars, np.full((len(cars), sites.clock.periods), np.inf), stores.final_kwh[cars])
+def _cars(sites: Sites, rows: Ints, room_kw: Floats) -> Floats:
+    """As much power as there is room for from arrival, until they hold `final_kwh`."""
+    return _follow(sites, rows, room_kw, sites.stores.final_kwh[rows])
 
 
 def _batteries(sites: Sites, rows: Ints, surplus_kw: Floats) -> Floats:

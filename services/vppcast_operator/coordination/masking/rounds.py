@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from vppcast_core.equilibrium.response import Response
-from vppcast_core.errors import PartyError
+from vppcast_core.errors import PartyError, VppcastError
 from vppcast_core.masks.fixed_point import RESOLUTION, WORD, add_up
 from vppcast_core.messages import masked, protocol
 from vppcast_core.messages.protocol import Signal
@@ -33,7 +33,7 @@ class MaskedRounds(Rounds):
         message, timeout_s = masked.Introduce(run=self._run, keys=keys), self.inputs.spec.round_timeout_s
         await gather_by_name({name: self._links[name].send(masked.INTRODUCE, message, timeout_s) for name in keys})
 
-    def hold(self, name: str, error: PartyError) -> None:
+    def hold(self, name: str, error: VppcastError) -> None:
         """A drop-out ends the run, since summing again without one member would reveal it."""
         raise error
 
