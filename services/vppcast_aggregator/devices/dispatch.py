@@ -83,9 +83,12 @@ class Dispatch:
             self.announce([site] if site else None)
         return self.state()
 
+    def is_all_paused(self) -> bool:
+        return self._pauses.is_set(ALL)
+
     def state(self) -> DispatchState:
         alone = [site for site in self._pauses.sites() if self._pauses.is_set(site)]
-        return DispatchState(paused=self._pauses.is_set(ALL), paused_sites=alone)
+        return DispatchState(paused=self.is_all_paused(), paused_sites=alone)
 
     def announce(self, sites: Sequence[str] | None) -> None:
         for listener in self.listeners:

@@ -76,6 +76,11 @@ class Readings:
             flags=[Remark(index=index, reason=describe(it)) for index, it in sorted(batch.findings)[:_MOST_REMARKS]],
         )
 
+    def count_refused(self, readings: int) -> None:
+        """Those that could not even be read."""
+        with self._lock:
+            self.refused += readings
+
     def forget(self, devices: Iterable[Key]) -> None:
         with self._lock:
             self._reported.write({}, devices)

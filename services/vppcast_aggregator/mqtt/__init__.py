@@ -1,0 +1,1 @@
+"""Sends set-points to an MQTT broker, and takes readings from it."""
