@@ -1,14 +1,17 @@
 """The one function that wires an aggregator's parts together."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, nullcontext
 
 from fastapi import FastAPI
 
 from vppcast_aggregator.api.metrics import AskingMetrics
+from vppcast_aggregator.api.mqtt_metrics import MqttMetrics
 from vppcast_aggregator.api.routes import add_routes
 from vppcast_aggregator.api.site_metrics import SiteMetrics
 from vppcast_aggregator.api.site_routes import add_site_routes, site_checks
+from vppcast_aggregator.mqtt.bridge import Bridge
 from vppcast_aggregator.runs.service import Aggregator
 from vppcast_core.feeds.feed import Feed
 from vppcast_core.feeds.poller import Poller
@@ -18,6 +21,7 @@ from vppcast_core.hosting.base_app import create_app
 from vppcast_core.hosting.link_routes import serve_link
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.masks.identity import IDENTITY_FILE, Identity
+from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.policy import Policy
 from vppcast_core.values.wall_time import REAL_TIME, WallTime
@@ -30,6 +34,7 @@ def create_aggregator(
     policy: Policy | None = None,
     time: WallTime = REAL_TIME,
     feeds: Iterable[Feed] = (),
+    broker: Broker | None = None,
 ) -> FastAPI:
     store = settings.open_store("an aggregator")
     if name is not None:
@@ -40,6 +45,13 @@ def create_aggregator(
     aggregator = Aggregator(name or "this subregion", store, policy, time, identity, poller)
     if consumers is not None:
         aggregator.put_consumers(consumers, from_file=True)
+    bridge = Bridge(broker, name or "aggregator", aggregator.devices, time) if broker else None
+
+    @asynccontextmanager
+    async def running() -> AsyncIterator[None]:
+        async with poller.running(), bridge.running() if bridge else nullcontext():
+            yield
+
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}
     checks |= site_checks(aggregator.devices, checks["owner"])
     app = create_app(
@@ -48,10 +60,12 @@ def create_aggregator(
         lambda: asyncio.to_thread(aggregator.check_ready),
         aggregator.prune,
         settings.keep_days,
-        poller.running,
+        running,
     )
     app.state.metrics.registry.register(AskingMetrics(aggregator.tally))
     app.state.metrics.registry.register(SiteMetrics(aggregator.devices, time))
+    if bridge:
+        app.state.metrics.registry.register(MqttMetrics(bridge))
     serve_link(app, aggregator.handlers())
     add_routes(app, aggregator)
     add_site_routes(app, aggregator.devices)

@@ -50,6 +50,10 @@ def deploy(
     loaded = load_scenario(scenario)
     for note in loaded.notes:
         print(f"note: {note}", file=sys.stderr)
+    for name, broker in loaded.brokers.items():
+        if broker.is_on_loopback:
+            problem = f"in {name}'s container, {broker.host} is the container itself"
+            print(f"note: {problem}; give mqtt a url at which it can reach the broker", file=sys.stderr)
     parts = split(loaded, kept=partial((compose if platform == "compose" else kubernetes).kept_identity, out))
     if platform == "compose":
         files = compose_files(parts, image, parties or "parties", build, subnet)

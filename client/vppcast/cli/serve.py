@@ -83,7 +83,8 @@ def serve(
         with collect_notes() as notes, collect_feeds() as feeds:
             name, consumers, policy = party_config.read_aggregator_file(config) if config else (None, None, None)
         settings = set_up(f"aggregator {name}" if name else party, f"aggregator-{slug(name)}" if name else party)
-        app = create_aggregator(settings, name, consumers, policy, feeds=feeds.values())
+        broker = party_config.read_aggregator_broker(config, name) if config and name else None
+        app = create_aggregator(settings, name, consumers, policy, feeds=feeds.values(), broker=broker)
 
     for note in notes:
         log.warning(note)

@@ -6,6 +6,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from vppcast.deploy.parties import CONFIG_DIR, DATA_DIR, IDENTITY_DIR, PORT, USER_ID, Party, Split, link_name
+from vppcast.deploy.party_broker import BROKER_SECRETS_DIR
 from vppcast.deploy.party_feeds import FEED_TOKENS_DIR
 from vppcast.deploy.writer import File, as_yaml
 from vppcast_core.errors import InputError
@@ -16,6 +17,7 @@ COMPOSE_FILE = "docker-compose.yml"
 _MOST_POOLS_TAKEN = 12
 _DEFAULT_SUBNET = "10.199.0.0/16"
 _LINK_PREFIX = 28
+_ENGINES_HOST = "host.docker.internal"
 # docker-compose 1.29 passes an unset variable as empty, which would override the Dockerfile's default.
 _BUILD_ARGUMENTS = {"BASE_IMAGE": "${BASE_IMAGE:-python:3.11-slim}"}
 _PROBE = (
@@ -62,6 +64,8 @@ def compose_files(
     for party in parts.parties:
         for name, token in party.feeds.tokens.items():
             secrets[f"{_feed_tokens_dir(party)}/{name}"] = File(token, secret=True, mounted=True)
+        for name, secret in party.mqtt.secrets.items() if party.mqtt else ():
+            secrets[f"{_broker_secrets_dir(party)}/{name}"] = File(secret, secret=True, mounted=True)
     if secrets:
         secrets["secrets/.gitignore"] = File(b"*\n")
     return {COMPOSE_FILE: File(as_yaml(_COMMENT, document)), **secrets} | {
@@ -83,8 +87,16 @@ def _feed_tokens_dir(party: Party) -> str:
     return f"secrets/feeds-{party.service}"
 
 
+def _broker_secrets_dir(party: Party) -> str:
+    return f"secrets/broker-{party.service}"
+
+
 def port_variable(service: str) -> str:
-    return f"VPPCAST_{service.upper().replace('-', '_')}_PORT"
+    return _variable(service, "PORT")
+
+
+def _variable(service: str, name: str) -> str:
+    return f"VPPCAST_{service.upper().replace('-', '_')}_{name}"
 
 
 def _data_volume(party: Party) -> str:
@@ -103,11 +115,17 @@ def _service(parts: Split, party: Party, port: int, image: str, folder: PurePosi
         binds[FEED_TOKENS_DIR] = f"./{_feed_tokens_dir(party)}"
     if party.identity:
         binds[IDENTITY_DIR] = f"./{PurePosixPath(_identity_file(party.service)).parent}"
+    if party.mqtt and party.mqtt.secrets:
+        binds[BROKER_SECRETS_DIR] = f"./{_broker_secrets_dir(party)}"
+    # The owner says on which address readings may come.
+    address = f"${{{_variable(party.service, 'ADDRESS')}:-127.0.0.1}}" if party.takes_readings else "127.0.0.1"
+    is_on_host = party.mqtt and party.mqtt.broker.host == _ENGINES_HOST
     return {
         "image": f"${{VPPCAST_IMAGE:-{image}}}",
         "command": party.arguments(),
-        "ports": [f"127.0.0.1:${{{port_variable(party.service)}:-{port}}}:{PORT}"],
+        "ports": [f"{address}:${{{port_variable(party.service)}:-{port}}}:{PORT}"],
         "networks": list(links),
+        **({"extra_hosts": [f"{_ENGINES_HOST}:host-gateway"]} if is_on_host else {}),
         "volumes": [
             *({"type": "bind", "source": path, "target": target, "read_only": True} for target, path in binds.items()),
             f"{_data_volume(party)}:{DATA_DIR}",

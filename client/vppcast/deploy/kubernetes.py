@@ -5,6 +5,7 @@ import hashlib
 import json
 import re
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from vppcast.deploy.parties import (
     Split,
     link_name,
 )
+from vppcast.deploy.party_broker import BROKER_SECRETS_DIR
 from vppcast.deploy.party_feeds import FEED_TOKENS_DIR
 from vppcast.deploy.writer import File, as_yaml
 from vppcast.scenario.yaml_reader import read_document
@@ -34,7 +36,7 @@ _UPLOADED = ".uploaded"
 _WAITING = "wait-for-files"
 _COMMENT = "Written by 'vppcast deploy kubernetes'; docs/deployment.md in vppcast explains it."
 _APP = {"app.kubernetes.io/name": "vppcast"}
-_CLIENT = {"vppcast/client-of": "operator"}
+_CLIENT_OF = "vppcast/client-of"
 _API = [{"protocol": "TCP", "port": PORT}]
 _DNS = [{"protocol": protocol, "port": 53} for protocol in ("UDP", "TCP")]
 _REQUESTS = {"operator": ("250m", "256Mi"), "dso": ("250m", "512Mi"), "aggregator": ("250m", "512Mi")}
@@ -55,6 +57,10 @@ def kubernetes_files(parts: Split, image: str, namespace: str = "vppcast") -> di
     for party in parts.parties:
         if party.feeds.tokens:
             contents[_feeds_secret(party)] = {name: token.decode() for name, token in party.feeds.tokens.items()}
+        if party.mqtt and party.mqtt.secrets:
+            contents[_broker_secret(party)] = {
+                name: it.decode(errors="replace") for name, it in party.mqtt.secrets.items()
+            }
     for name, content in contents.items():
         secret = _resource("v1", "Secret", name, stringData=content)
         files[f"secrets/{name}.yaml"] = File(as_yaml("Keep this file out of version control.", secret), secret=True)
@@ -93,8 +99,16 @@ def _identity_secret(service: str) -> str:
 
 
 def _feeds_secret(party: Party) -> str:
-    """Other tokens get another name, since a secret is never replaced. A volume's name has at most 63 characters."""
-    return f"feeds-{hashlib.sha256(' '.join([party.service, *sorted(party.feeds.tokens)]).encode()).hexdigest()[:12]}"
+    return _secret_name("feeds", party, party.feeds.tokens)
+
+
+def _broker_secret(party: Party) -> str:
+    return _secret_name("broker", party, party.mqtt.secrets if party.mqtt else ())
+
+
+def _secret_name(kind: str, party: Party, files: Iterable[str]) -> str:
+    """Other files get another name, since a secret is never replaced. A volume's name has at most 63 characters."""
+    return f"{kind}-{hashlib.sha256(' '.join([party.service, *sorted(files)]).encode()).hexdigest()[:12]}"
 
 
 def _resource(version: str, kind: str, name: str, **body: Any) -> Resource:
@@ -134,19 +148,21 @@ def _service(party: Party) -> Resource:
 
 
 def _network_policy(party: Party) -> Resource:
-    """The operator calls the others, and nobody else does. They call nobody, except for feeds."""
+    """The operator calls the others, as may those who send readings. They call only feeds and brokers."""
 
     def pods(*roles: str) -> list[Resource]:
         return [{"podSelector": {"matchLabels": {**_APP, "app.kubernetes.io/component": role}}} for role in roles]
 
     if party.role == "operator":
-        callers: list[Resource] = [{"podSelector": {"matchLabels": _CLIENT}}]
+        callers: list[Resource] = [{"podSelector": {"matchLabels": {_CLIENT_OF: party.service}}}]
         egress = [{"to": pods("dso", "aggregator"), "ports": _API}, {"ports": _DNS}]
     else:
         callers, egress = pods("operator"), []
-    if party.feeds.ports:
+    if party.takes_readings:
+        callers.append({"podSelector": {"matchLabels": {_CLIENT_OF: party.service}}})
+    if ports := party.feeds.ports | ({party.mqtt.broker.port} if party.mqtt else set()):
         # A policy cannot name a host.
-        egress.append({"ports": [{"protocol": "TCP", "port": port} for port in sorted(party.feeds.ports)]})
+        egress.append({"ports": [{"protocol": "TCP", "port": port} for port in sorted(ports)]})
         if {"ports": _DNS} not in egress:
             egress.append({"ports": _DNS})
     spec = {
@@ -179,6 +195,8 @@ def _pod(parts: Split, party: Party, image: str, uploaded: bool) -> Resource:
     secret_dirs = {_owner_secret(party): _OWNER_DIR, **parts.links_of(party)}
     if party.feeds.tokens:
         secret_dirs[_feeds_secret(party)] = FEED_TOKENS_DIR
+    if party.mqtt and party.mqtt.secrets:
+        secret_dirs[_broker_secret(party)] = BROKER_SECRETS_DIR
     if party.identity:
         secret_dirs[_identity_secret(party.service)] = IDENTITY_DIR
     sources: dict[str, Resource] = {"/tmp": {"name": "tmp", "emptyDir": {}}}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 from typing import Literal
 
+from vppcast.deploy.party_broker import PartyBroker
 from vppcast.deploy.party_feeds import PartyFeeds
 from vppcast.deploy.party_folder import CONFIG, Folder
 from vppcast.scenario.scenario import Scenario
@@ -12,7 +13,6 @@ from vppcast_aggregator.embedded import check_sites
 from vppcast_core.errors import InputError
 from vppcast_core.masks.fixed_point import FEWEST_MEMBERS
 from vppcast_core.masks.identity import IDENTITY_FILE, Identity
-from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.policy import Policy
 from vppcast_core.values.safe_names import slug
 
@@ -31,6 +31,7 @@ class Party:
     """One party of a deployment. `service` is its host name, and `files` its folder.
 
     An aggregator has an `identity` if runs are masked. It is a secret, and so not among its files.
+    It `takes_readings` if it has sites and the operator has a schedule.
     """
 
     role: Literal["operator", "dso", "aggregator"]
@@ -38,6 +39,8 @@ class Party:
     files: dict[str, bytes]
     identity: Identity | None = None
     feeds: PartyFeeds = field(default_factory=PartyFeeds)
+    mqtt: PartyBroker | None = None
+    takes_readings: bool = False
 
     def arguments(self, config_dir: str = CONFIG_DIR) -> list[str]:
         link = [] if self.role == "operator" else ["--link-token-file", f"{_OWN_LINK_DIR}/{LINK_TOKEN}"]
@@ -104,10 +107,8 @@ def split(
     if spec.masked:
         policies = {name: policy.model_copy(update={"masked": True}) for name, policy in policies.items()}
     aggregators = {
-        name: replace(
-            _aggregator(name, consumers, policies[name], spec.timezone, new_folder()), identity=identities.get(name)
-        )
-        for name, consumers in scenario.consumers.items()
+        name: replace(_aggregator(scenario, name, policies[name], new_folder()), identity=identities.get(name))
+        for name in scenario.consumers
     }
     names: dict[str, str] = {}
     for name, party in aggregators.items():
@@ -130,12 +131,15 @@ def _members(scenario: Scenario) -> list[str]:
     return names
 
 
-def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezone: str, folder: Folder) -> Party:
+def _aggregator(scenario: Scenario, name: str, policy: Policy, folder: Folder) -> Party:
+    consumers, timezone, broker = scenario.consumers[name], scenario.spec.timezone, scenario.brokers.get(name)
+    mqtt = PartyBroker.of(broker, folder.feeds.in_container) if broker else None
     # Otherwise the fault would first show in the log of a container that keeps restarting.
     check_sites(name, consumers)
     config = {
         "name": name,
         "timezone": timezone,
+        **({"mqtt": mqtt.keys} if mqtt else {}),
         **folder.spell(policy),
         "reveal": policy.reveal or "totals",
         "fixed_demand_kw": folder.spell(consumers.fixed_demand_kw, "fixed_demand_kw"),
@@ -146,7 +150,9 @@ def _aggregator(name: str, consumers: SubregionConsumers, policy: Policy, timezo
         **folder.sites(consumers, timezone),
     }
     files = folder.with_config("One aggregator's part: its own consumers and fixed demand.", config)
-    return Party("aggregator", service_of(name), files, feeds=folder.feeds)
+    files |= mqtt.certificates if mqtt else {}
+    takes_readings = bool(scenario.spec.schedule and consumers.as_site_table())
+    return Party("aggregator", service_of(name), files, feeds=folder.feeds, mqtt=mqtt, takes_readings=takes_readings)
 
 
 def _operator(scenario: Scenario, dso: Party, aggregators: dict[str, Party], address: Address, folder: Folder) -> Party:

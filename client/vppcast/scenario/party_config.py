@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from vppcast.scenario.brokers import read_brokers
 from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
 from vppcast_core.hosting.peers import Peers
+from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.policy import POLICY_KEYS, Policy
@@ -36,12 +38,16 @@ def read_dso_file(path: Path) -> MarketSpec:
 
 def read_aggregator_file(path: Path) -> tuple[str, SubregionConsumers | None, Policy]:
     """A file with only a name leaves the consumers to `PUT /v1/consumers`."""
-    document, reader = _read(path, "an aggregator", ("name", *AGGREGATOR_KEYS, *POLICY_KEYS, "roster"))
+    document, reader = _read(path, "an aggregator", ("name", *AGGREGATOR_KEYS, *POLICY_KEYS, "roster", "mqtt"))
     name = validate(_Named, {key: document[key] for key in ("name",) if key in document}, str(path)).name
     if (policy := read_policy(name, document)).masked and not policy.roster:
         raise InputError(f"{path}: masked needs a roster, with each member's name and its line from 'vppcast identity'")
     section = {key: document[key] for key in AGGREGATOR_KEYS if key in document}
     return name, reader.consumers(name, section) if section else None, policy
+
+
+def read_aggregator_broker(path: Path, name: str) -> Broker | None:
+    return read_brokers({name: read_document(path)}, path.parent).get(name)
 
 
 def read_operator_file(path: Path) -> tuple[Peers, RunSpec]:

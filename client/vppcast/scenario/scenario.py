@@ -11,12 +11,14 @@ from vppcast.readers.feeds.declared import collect_feeds
 from vppcast.readers.fleet_file import FleetFile
 from vppcast.readers.notes import collect_notes
 from vppcast.readers.sources import Horizon
+from vppcast.scenario.brokers import read_brokers
 from vppcast.scenario.plain import plain
 from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
 from vppcast_core.feeds.feed import Feed
 from vppcast_core.masks.fixed_point import FEWEST_MEMBERS
+from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.horizons import refuse_lists, with_horizon
 from vppcast_core.messages.market_spec import MarketSpec
@@ -44,6 +46,7 @@ class Scenario:
     fleet_files: Mapping[str, FleetFile] = field(default_factory=dict)
     actual_price: Series | None = None
     feeds: Mapping[str, Feed] = field(default_factory=dict)
+    brokers: Mapping[str, Broker] = field(default_factory=dict)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Self:
@@ -58,7 +61,7 @@ class Scenario:
         market, entries = document.pop("market", None), document.get("subregions")
         actual_price = reader.actual_price(document.pop("backtest")) if "backtest" in document else None
         if isinstance(entries, list):
-            document["subregions"] = [_without(entry, (*AGGREGATOR_KEYS, *POLICY_KEYS)) for entry in entries]
+            document["subregions"] = [_without(entry, (*AGGREGATOR_KEYS, *POLICY_KEYS, "mqtt")) for entry in entries]
         spec = reader.run({"name": "scenario", **document})
         if not entries:
             raise InputError("subregions is missing or empty; give at least one, with a name, renewables and consumers")
@@ -76,6 +79,7 @@ class Scenario:
             reader.market(market),
             consumers,
             policies=policies,
+            brokers=read_brokers(dict(zip(consumers, entries, strict=True)), folder),
             actual_price=actual_price,
             fleet_files=reader.fleet_files,
         )

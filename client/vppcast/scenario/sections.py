@@ -12,6 +12,7 @@ from vppcast.readers.sources import FleetSource, Horizon, SeriesSource
 from vppcast.readers.table.text import read_text
 from vppcast.scenario.site_sections import SiteKeys, SiteReader
 from vppcast_core.errors import InputError
+from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumer_keys import KEYS
 from vppcast_core.messages.consumers import (
     Charging,
@@ -74,6 +75,8 @@ class _BacktestKeys(Model):
 class _AnySubregion(SubregionSpec, _AggregatorKeys, Policy):
     """All the keys that a scenario's subregion may have, to match a misspelt key against."""
 
+    mqtt: Broker
+
 
 class _AnyScenario(RunSpec):
     """All the keys that a scenario may have, to match a misspelt key against."""
@@ -97,6 +100,8 @@ class Reader:
     def run(self, section: dict[str, Any]) -> RunSpec:
         if section.get("dispatch"):
             raise InputError("dispatch belongs in the body of a run that is posted to an operator; leave it out here")
+        if "mqtt" in section:
+            raise InputError("mqtt belongs to an aggregator; move it into a subregion, or into that aggregator's file")
         return validate(RunSpec, self._with_files(section, ""), keys_of=_AnyScenario)
 
     def market(self, section: Any) -> MarketSpec:
