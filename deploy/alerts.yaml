@@ -28,3 +28,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Many that used to report have been silent for an hour. GET /v1/flags at the aggregator lists them.
+      - alert: FeedIsDown
+        expr: vppcast_feed_age_seconds > 4 * vppcast_feed_poll_seconds
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The feed {{ $labels.feed }} has missed four polls. GET /v1/feeds at its party says why.
+      - alert: PricesRunOut
+        expr: vppcast_feed_left_seconds{feed=~"(entsoe|energy-charts)-.*"} < 6 * 3600
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The prices of {{ $labels.feed }} end within six hours, and plans rest on a like day's.

@@ -14,6 +14,7 @@ from vppcast.results.result import Result
 from vppcast.scenario.plain import plain
 from vppcast.scenario.site_sections import with_tables_read
 from vppcast_core.errors import NotFoundError
+from vppcast_core.messages.feed_status import FeedState, FeedStates
 from vppcast_core.messages.plan_status import ScheduleStatus
 from vppcast_core.messages.run_result import Round, RoundPage, RunPage, RunSummary
 
@@ -27,6 +28,10 @@ class _Client:
     def __init__(self, url: str, token: str, ca_file: str | PathLike[str] | None = None) -> None:
         """`token` is the owner's. `ca_file` is the private CA that signed the party's certificate, if one did."""
         self._connection = Connection(url, token, ca_file)
+
+    def feeds(self) -> list[FeedState]:
+        """The health of each feed in the party's own file."""
+        return FeedStates.model_validate(self._connection.request("GET", "/v1/feeds")).feeds
 
     def close(self) -> None:
         self._connection.close()

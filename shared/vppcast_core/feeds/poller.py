@@ -18,6 +18,7 @@ from vppcast_core.values.wall_time import REAL_TIME, WallTime
 _FIRST_RETRY_S = 15.0
 # Many feeds may share a service, which bans those who ask too fast.
 _AT_ONCE = 2
+_UNEXPECTED = "an unexpected error stopped a poll; the log has the details"
 
 
 class Poller:
@@ -68,7 +69,7 @@ class Poller:
             problems.append(f"its values could not be kept: {error}")
         except Exception:
             log.exception("unexpected error")
-            problems.append("an unexpected error stopped the poll; the log has the details")
+            problems.append(_UNEXPECTED)
         self._failures[feed.name] = 0 if has_values else self._failures[feed.name] + 1
         if (problem := ". ".join(problems)) != self._problems.get(feed.name, ""):
             log.warning("feed %s: %s", feed.name, problem or "it answers again")
@@ -103,6 +104,10 @@ class Poller:
                 if error.wait_s:
                     self._left_alone[feed.name, place] = self.time.now_s() + error.wait_s, str(error)
                 problems.append(str(error))
+                continue
+            except Exception:
+                log.exception("unexpected error")
+                problems.append(_UNEXPECTED)
                 continue
             columns = answer | {
                 name: answer[name].overlaid(rows) if name in answer else rows for name, rows in columns.items()

@@ -67,8 +67,10 @@ def _declare(value: Any, quantity: Any, place: str, folder: Path, timezone: str)
     meaning = [{str(key): item for key, item in entry.items() if key not in _NOT_OF_MEANING} for entry in entries]
     digest = hashlib.sha256(json.dumps([meaning, quantity, timezone], sort_keys=True, default=str).encode())
     name = f"{sources[0].service.label}-{digest.hexdigest()[:8]}"
-    every_s = 60 * sources[0].service.every_minutes
-    feeds.setdefault(name, Feed(name, place, every_s, sources))
+    # In a scenario, two parties may name the same feed, each with its own token.
+    while name in feeds and list(feeds[name].sources) != sources:
+        name += "+"
+    feeds.setdefault(name, Feed(name, place, 60 * sources[0].service.every_minutes, sources))
     if len(feeds) > MAX_FEEDS:
         raise InputError(f"{place}: there are more than {MAX_FEEDS} feeds; let sites share them as profiles")
     return name, sources

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import numpy as np
 
 from vppcast.readers.feeds.download import download
-from vppcast.readers.feeds.services import OpenMeteo, Service
+from vppcast.readers.feeds.services import AnyAddress, OpenMeteo, Service
 from vppcast.readers.series import read_series
 from vppcast.readers.sources import SeriesSource
 from vppcast.readers.table.units import Quantity
@@ -58,7 +58,7 @@ class WebSource:
         return words[0]
 
     async def fetch(self, now_s: float, since_s: float | None) -> Columns:
-        service, url = self.service, ""
+        service, secrets = self.service, []
         first_s = max(now_s - service.past_days * DAY_S, -np.inf if since_s is None else min(since_s, now_s) - DAY_S)
         start, end = (
             datetime.fromtimestamp(moment_s // DAY_S * DAY_S, UTC)
@@ -67,10 +67,11 @@ class WebSource:
         try:
             token = self.token()
             url = service.address(start, end, token, self._columns)
+            secrets = [quote(token, safe=""), *(_parts_of(url) if isinstance(service, AnyAddress) else ())]
             body = await download(url, service.headers(token), service.timeout_s, token)
             return await asyncio.to_thread(self._read, body)
         except (FeedError, InputError) as error:
-            problem = _without_parts_of(url, " ".join(str(error).split()))[:_LONGEST_PROBLEM]
+            problem = _without(secrets, " ".join(str(error).split()))[:_LONGEST_PROBLEM]
             raise FeedError(f"{service.label}: {problem}", getattr(error, "wait_s", 0.0)) from None
 
     @property
@@ -105,11 +106,15 @@ def _not_negative(series: TimeSeries) -> TimeSeries:
     return series.model_copy(update={"values": np.maximum(series.values, 0)})
 
 
-def _without_parts_of(url: str, problem: str) -> str:
-    """An answer may quote the request, and any long part of an address may be a secret."""
+def _parts_of(url: str) -> list[str]:
+    """Any part of a user's address may be a secret."""
     address = urlsplit(url)
-    parts = [*address.path.split("/"), *(pair.partition("=")[2] for pair in address.query.split("&"))]
-    for part in sorted({*parts, *map(unquote, parts)}, key=len, reverse=True):
-        if len(part) >= _SHORTEST_SECRET:
-            problem = problem.replace(part, "***")
+    return [*address.path.split("/"), *(pair.partition("=")[2] for pair in address.query.split("&"))]
+
+
+def _without(secrets: list[str], problem: str) -> str:
+    """An answer may quote the request."""
+    for secret in sorted({*secrets, *map(unquote, secrets)}, key=len, reverse=True):
+        if len(secret) >= _SHORTEST_SECRET:
+            problem = problem.replace(secret, "***")
     return problem
