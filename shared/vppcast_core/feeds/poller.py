@@ -17,7 +17,8 @@ from vppcast_core.values.wall_time import REAL_TIME, WallTime
 
 _FIRST_RETRY_S = 15.0
 # Many feeds may share a service, which bans those who ask too fast.
-_AT_ONCE = 2
+_AT_ONCE = 4
+_PATIENCE_AT_START_S = 60.0
 _UNEXPECTED = "an unexpected error stopped a poll; the log has the details"
 
 
@@ -33,27 +34,31 @@ class Poller:
         self._problems: dict[str, str] = {}
         self._failures = dict.fromkeys(self.feeds, 0)
         self._left_alone: dict[tuple[str, int], tuple[float, str]] = {}
-        self._first_polls = {name: asyncio.Event() for name in self.feeds if self.issues.answered_s(name) is None}
+        self._first_polls = {name: asyncio.Event() for name, feed in self.feeds.items() if self._is_stale(feed)}
         self._turn = asyncio.Semaphore(_AT_ONCE)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         tasks = [asyncio.create_task(self._keep_polling(feed)) for feed in self.feeds.values()]
+        loop = asyncio.get_running_loop()
+        timers = [loop.call_later(_PATIENCE_AT_START_S, polled.set) for polled in self._first_polls.values()]
         try:
             yield
         finally:
+            for timer in timers:
+                timer.cancel()
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
     async def first_polled(self) -> None:
-        """Returns once each feed has values or has been tried."""
+        """Returns once each feed has fresh values or has been tried, and a minute after the start at the latest."""
         for polled in self._first_polls.values():
             await polled.wait()
 
     def check_ready(self) -> None:
         if not all(polled.is_set() for polled in self._first_polls.values()):
-            raise NotReadyError("its feeds are being asked for the first time")
+            raise NotReadyError("its feeds are being asked")
 
     async def poll(self, feed: Feed, around_s: float | None = None) -> None:
         """Nothing that goes wrong with one poll may stop the next. It asks for values around now, or `around_s`."""
@@ -79,6 +84,10 @@ class Poller:
 
     def states(self) -> FeedStates:
         return FeedStates(feeds=[self._state(feed) for feed in self.feeds.values()])
+
+    def _is_stale(self, feed: Feed) -> bool:
+        answered_s = self.issues.answered_s(feed.name)
+        return answered_s is None or answered_s < self.time.now_s() - 2 * feed.every_s
 
     async def _keep_polling(self, feed: Feed) -> None:
         # A party that keeps restarting must not keep asking.

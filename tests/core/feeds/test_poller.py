@@ -115,3 +115,21 @@ def test_old_issues_go_when_new_ones_come():
     issues.add("prices", hours([1]), START)
     issues.add("prices", hours([2], later_s), later_s)
     assert [kept.known("prices")["value"].values.tolist() for kept in (issues, FeedIssues(store))] == [[2], [2]]
+
+
+def test_after_a_long_stop_a_party_waits_for_its_feeds_but_not_for_ever(monkeypatch):
+    class Silent:
+        async def fetch(self, now_s, since_s):
+            await asyncio.Event().wait()
+
+    async def start():
+        async with poller.running(), asyncio.timeout(60):
+            with pytest.raises(NotReadyError):
+                poller.check_ready()
+            await poller.first_polled()
+
+    monkeypatch.setattr("vppcast_core.feeds.poller._PATIENCE_AT_START_S", 0.01)
+    FeedIssues(store := Store.in_memory()).add("prices", hours([1]), START)
+    poller = Poller(store, [Feed("prices", "here", 900, [Silent()])], SimulatedTime(START + 86_400))
+    asyncio.run(start())
+    poller.check_ready()
