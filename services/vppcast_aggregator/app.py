@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager, nullcontext
 
 from fastapi import FastAPI
 
+from vppcast_aggregator.api.bill_routes import add_bill_routes
 from vppcast_aggregator.api.metrics import AskingMetrics
 from vppcast_aggregator.api.mqtt_metrics import MqttMetrics
 from vppcast_aggregator.api.routes import add_routes
@@ -68,6 +69,7 @@ def create_aggregator(
         app.state.metrics.registry.register(MqttMetrics(bridge))
     serve_link(app, aggregator.handlers())
     add_routes(app, aggregator)
+    add_bill_routes(app, aggregator.bills)
     add_site_routes(app, aggregator.devices)
     add_feed_routes(app, poller)
     return app

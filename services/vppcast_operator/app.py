@@ -24,6 +24,8 @@ from vppcast_operator.api.dashboard.routes import add_dashboard
 from vppcast_operator.api.metrics import PlanMetrics, RunMetrics
 from vppcast_operator.api.plan_routes import add_plan_routes
 from vppcast_operator.api.routes import add_routes
+from vppcast_operator.api.settlement_routes import add_settlement_routes
+from vppcast_operator.runs.periods.settler import Settler
 from vppcast_operator.runs.scheduler import Scheduler
 from vppcast_operator.runs.service import Operator
 
@@ -37,7 +39,7 @@ def create_operator(
     store = settings.open_store("the operator")
     poller = Poller(store, feeds, time)
     operator = Operator(store, http_links(peers, settings.tls_ca), configured, time, poller)
-    scheduler = Scheduler(operator)
+    scheduler, settler = Scheduler(operator), Settler(operator)
     owner_tokens = settings.owner_tokens()
     is_owner, sign_ins = holder_of(owner_tokens), SignIns(owner_tokens)
     observers = {
@@ -53,15 +55,16 @@ def create_operator(
 
     @asynccontextmanager
     async def running() -> AsyncIterator[None]:
-        async with poller.running(), operator.running(), scheduler.running():
+        async with poller.running(), operator.running(), scheduler.running(), settler.running():
             yield
 
     checks = {"owner": is_owner, "subregion": is_subregion, "dashboard": sign_ins.admits}
-    app = create_app("operator", checks, operator.check_ready, operator.run_store.prune, settings.keep_days, running)
+    app = create_app("operator", checks, operator.check_ready, settler.prune_runs, settings.keep_days, running)
     app.state.metrics.registry.register(RunMetrics(operator))
     app.state.metrics.registry.register(PlanMetrics(operator, scheduler))
     add_routes(app, operator)
     add_plan_routes(app, operator, scheduler)
+    add_settlement_routes(app, settler)
     add_feed_routes(app, poller)
     add_dashboard(app, operator, scheduler, sign_ins)
     return app

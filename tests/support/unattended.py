@@ -14,6 +14,7 @@ from vppcast_dso.embedded import Dso
 from vppcast_operator.adapters.links import LocalLink
 from vppcast_operator.coordination.coordinator import Links
 from vppcast_operator.embedded import Operator, Scheduler
+from vppcast_operator.runs.periods.settler import Settler
 
 
 class FaultyLink(LocalLink):
@@ -57,6 +58,8 @@ class Unattended:
     async def running(self, settle=True):
         self.operator = Operator(self.operators_store, Links(self.dso_link, self.links), self.scenario.spec, self.time)
         self.scheduler = Scheduler(self.operator)
+        # Periods are settled only when a test awaits `settler.settle()`.
+        self.settler = Settler(self.operator)
         async with self.operator.running(), self.scheduler.running():
             if settle and self.scenario.spec.schedule:
                 await self.idle()

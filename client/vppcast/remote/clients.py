@@ -6,6 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
+from vppcast.remote.bill_calls import BillCalls, SettlementCalls
 from vppcast.remote.connection import Connection, RemoteAggregator, run_path
 from vppcast.remote.site_calls import SiteCalls
 from vppcast.results import site_frames
@@ -43,7 +44,7 @@ class _Client:
         self.close()
 
 
-class OperatorClient(_Client):
+class OperatorClient(_Client, SettlementCalls):
     """Starts, follows and settles runs on a running operator."""
 
     def start(self, body: Mapping[str, Any] | None = None, *, idempotency_key: str | None = None) -> str:
@@ -136,7 +137,7 @@ def _with_gaps(values: Sequence[float | None] | None) -> list[float | None] | No
     return None if values is None else [None if value != value else value for value in plain(values)]
 
 
-class AggregatorClient(_Client, SiteCalls):
+class AggregatorClient(_Client, SiteCalls, BillCalls):
     """Sets an aggregator's consumers and sites, and reads their schedules and bills."""
 
     def put_consumers(self, body: Mapping[str, Any]) -> None:

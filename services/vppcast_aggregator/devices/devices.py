@@ -24,11 +24,13 @@ from vppcast_aggregator.devices.trail import Trail
 from vppcast_aggregator.subregion.devices.orders import SubregionOrders, device_rows, order_blocks
 from vppcast_aggregator.subregion.devices.shares import share_out, slots_of
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
+from vppcast_core.feeds.pinned import PinnedFeeds
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.site_results import ConnectionUse
 from vppcast_core.messages.site_table import SiteTable
 from vppcast_core.storage.store import Row, Store
 from vppcast_core.values.base import Floats
+from vppcast_core.values.clock import Clock
 from vppcast_core.values.local_time import WEEK_S
 
 
@@ -63,6 +65,15 @@ class Devices:
         consumers, states = self._began_with(run)
         sites = build_sites(self._name, consumers, self._runs.snapshot(run).clock)
         return states.applied_to(sites) if sites and states else sites
+
+    def on_clock(self, table: SiteTable, clock: Clock) -> Sites:
+        """The roster's sites as they are listed, outside any run. Raises FleetError."""
+        assert self.book.consumers is not None
+        consumers = _with(self.book.consumers, table)
+        feeds = PinnedFeeds.of(self._runs.feeds, clock, self.book.consumers)
+        sites = build_sites(self._name, feeds.applied_to(consumers) if feeds else consumers, clock)
+        assert sites is not None
+        return sites
 
     def keep_orders(
         self, run: str, planned: PlannedSites | None, use: ConnectionUse | None, output_kw: Floats, curtailed_kw: Floats

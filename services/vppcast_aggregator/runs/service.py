@@ -16,6 +16,7 @@ from vppcast_aggregator.consumers.flexible.validation import check_description
 from vppcast_aggregator.consumers.sites.solver import SITES_KERNEL
 from vppcast_aggregator.consumers.sites.validation import check_sites
 from vppcast_aggregator.devices.devices import Devices
+from vppcast_aggregator.runs.bills.service import Bills
 from vppcast_aggregator.runs.guard import Guard
 from vppcast_aggregator.runs.masking.handlers import MaskedHandlers
 from vppcast_aggregator.runs.masking.masker import Masker, member_of
@@ -64,9 +65,10 @@ class Aggregator:
         self._masked = MaskedHandlers(
             self._guard.handlers(), self._masker, policy.masked, self._store, self._subregions, self.tally
         )
+        self.bills = Bills(store, self._store, self._subregions, self.devices, self._masker, policy, self.tally)
 
     def handlers(self) -> protocol.Handlers:
-        return self._masked.handlers()
+        return {**self._masked.handlers(), **self.bills.handlers()}
 
     def _unguarded(self) -> protocol.Handlers:
         return {
@@ -213,6 +215,7 @@ class Aggregator:
     def prune(self, made_before_s: float) -> int:
         self._subregions.deliveries.catch_up()
         self.devices.before_pruning()
+        self.bills.catch_up()
         if pruned := self._store.prune(made_before_s):
             self._subregions.forget()
             self._guard.forget()

@@ -13,6 +13,7 @@ from vppcast_core.values.base import Model
 from vppcast_core.values.price_curve import PriceCurve
 from vppcast_core.values.wall_time import REAL_TIME, WallTime
 from vppcast_operator.adapters.committed_totals import committed_kw, committed_rows
+from vppcast_operator.adapters.period_store import PeriodStore
 from vppcast_operator.adapters.stored_inputs import INPUT_ABSENCES, StoredInputs
 from vppcast_operator.coordination.precedents import Decision, Ending, Precedents
 from vppcast_operator.forecasting.run_inputs import RunInputs
@@ -63,7 +64,7 @@ class RunStore:
 
     def __init__(self, store: Store, time: WallTime = REAL_TIME) -> None:
         self._store, self.time = store, time
-        self.in_force = InForce(store, time)
+        self.in_force, self.periods = InForce(store, time), PeriodStore(store)
         self._dispatching = threading.Lock()
         # A settlement must not bring back half of a run that is being pruned.
         self._pruning = threading.Lock()

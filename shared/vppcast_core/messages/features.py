@@ -18,6 +18,7 @@ Features = frozenset[str]
 FEATURES: Features = frozenset(
     {
         "absences",
+        "bills",
         "dispatch",
         "feeds",
         "masks",

@@ -1,0 +1,1 @@
+"""What bills for a span of time keep in storage. Pruning touches none of it."""

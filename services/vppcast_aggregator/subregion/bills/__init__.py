@@ -1,0 +1,1 @@
+"""The arithmetic of bills for a span of time."""

@@ -1,0 +1,1 @@
+"""Settles each period of wall time once, whichever runs were in force in it."""
