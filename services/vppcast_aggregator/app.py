@@ -46,6 +46,8 @@ def create_aggregator(
     aggregator = Aggregator(name or "this subregion", store, policy, time, identity, poller)
     if consumers is not None:
         aggregator.put_consumers(consumers, from_file=True)
+    if settings.lasting:
+        aggregator.load_kernels_ahead()
     bridge = Bridge(broker, name or "aggregator", aggregator.devices, time) if broker else None
 
     @asynccontextmanager
@@ -62,6 +64,7 @@ def create_aggregator(
         aggregator.prune,
         settings.keep_days,
         running,
+        store,
     )
     app.state.metrics.registry.register(AskingMetrics(aggregator.tally))
     app.state.metrics.registry.register(SiteMetrics(aggregator.devices, time))

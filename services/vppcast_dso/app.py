@@ -27,7 +27,7 @@ def create_dso(
         dso.put_market(market, from_file=True)
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}
     app = create_app(
-        "DSO", checks, lambda: asyncio.to_thread(dso.check_ready), dso.prune, settings.keep_days, poller.running
+        "DSO", checks, lambda: asyncio.to_thread(dso.check_ready), dso.prune, settings.keep_days, poller.running, store
     )
     add_feed_routes(app, poller)
     serve_link(app, dso.handlers())

@@ -1,6 +1,7 @@
 """The DSO: it publishes the price curve, and clears the VPP's total."""
 
 import time
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -12,6 +13,7 @@ from vppcast_core.limits import MAX_ACTIVE_RUNS
 from vppcast_core.messages import protocol
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.storage.cache import LruCache
+from vppcast_core.storage.pruning import in_batches
 from vppcast_core.storage.store import Pointer, RecordType, Store
 from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Floats, Model, Number
@@ -148,14 +150,15 @@ class Dso:
         self._feeds.check_ready()
 
     def prune(self, made_before_s: float) -> int:
-        with self._specs.lock:
-            old = self._store.keys(RUN, made_before_s)
-            self._store.write(delete=[(RUN, old), (FED, old)])
-            kept = (self._store.get(RUN, run) for run in self._store.keys(RUN))
-            self._specs.prune(version.to for version in kept if version)
-        if old:
+        def delete(runs: Sequence[str]) -> int:
+            with self._specs.lock:
+                self._store.write(delete=[(RUN, runs), (FED, runs)])
             self._horizons.clear()
-        return len(old)
+            return len(runs)
+
+        pruned = in_batches(self._store.keys(RUN, made_before_s), delete)
+        self._specs.prune(lambda: (version.to for _, version in self._store.scan(RUN)))
+        return pruned
 
     def _market(self, version: str) -> Market:
         return self._markets.get(version, lambda: Market(self._specs.get(version)))

@@ -59,7 +59,7 @@ def create_operator(
             yield
 
     checks = {"owner": is_owner, "subregion": is_subregion, "dashboard": sign_ins.admits}
-    app = create_app("operator", checks, operator.check_ready, settler.prune_runs, settings.keep_days, running)
+    app = create_app("operator", checks, operator.check_ready, settler.prune_runs, settings.keep_days, running, store)
     app.state.metrics.registry.register(RunMetrics(operator))
     app.state.metrics.registry.register(PlanMetrics(operator, scheduler))
     add_routes(app, operator)

@@ -22,5 +22,9 @@ MAX_OBSERVATIONS = 200_000
 MAX_HISTORY_ROWS = 2_000_000
 MAX_WEATHER_COLUMNS = 40
 MAX_PAGE_CELLS = 5_000_000
+# For each token of an owner or a link. A burst is how many requests may come in a row, after a quiet time.
+MAX_REQUESTS_PER_S, MAX_BURST, MAX_CONNECTIONS = 1_000, 10_000, 512
+# The same for a site's token, and for a subregion's token for observations.
+MAX_FIELD_REQUESTS_PER_S, MAX_FIELD_BURST, MAX_FIELD_CONNECTIONS = 20, 1_000, 32
 # How many faulty consumers one error lists.
 MAX_LISTED = 20

@@ -32,7 +32,7 @@ def eventually(check, what):
 
 class Party:
     def __init__(self, forker, folder, role, ca_file=None):
-        self._forker, self.role = forker, role
+        self.forker, self.role = forker, role
         self.data_dir, self.config, self.log_file = folder / "data", folder / "config.json", folder / "log"
         folder.mkdir(parents=True)
         # Bound but not listening: it keeps the port for this party, and refuses callers while the party is down.
@@ -50,12 +50,12 @@ class Party:
     def start(self):
         config = ["--config", self.config] if self.config.exists() else []
         arguments = ["serve", self.role, *config, "--port", self.port, "--data-dir", self.data_dir, *self.flags]
-        self.pid = self._forker.start(arguments, self.log_file, self.environment)
+        self.pid = self.forker.start(arguments, self.log_file, self.environment)
         return self
 
     def wait_until_up(self):
         def is_up():
-            if (code := self._forker.poll(self.pid)) is not None:
+            if (code := self.forker.poll(self.pid)) is not None:
                 self.pid = None
                 raise AssertionError(f"the {self.role} ended with {code}:\n{self.log}")
             with suppress(httpx.TransportError):
@@ -65,7 +65,7 @@ class Party:
         return self
 
     def exit_code(self):
-        code = eventually(lambda: [code] if (code := self._forker.poll(self.pid)) is not None else None, "an exit")[0]
+        code = eventually(lambda: [code] if (code := self.forker.poll(self.pid)) is not None else None, "an exit")[0]
         self.pid = None
         return code
 
@@ -83,6 +83,7 @@ class Party:
 
     def close(self):
         self.kill()
+        (self.data_dir / "vppcast.sqlite3.spare").unlink(missing_ok=True)
         self.http.close()
         self._reserved.close()
 

@@ -7,13 +7,16 @@ import random
 import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import httpx
 
+from tests.support import cluster_storage
 from tests.support.cluster import differences, eventually
+from tests.support.cluster_storage import FILL_DISK, RESTART_DATABASE, wait_for_database
 from tests.support.proxy import HANG_UP, SILENCE
 
 KINDS = ("kill", "drop request", "drop reply", "hang up", "double", "delay", "replay")
@@ -41,7 +44,8 @@ class Tally:
     faults: Counter = field(default_factory=Counter)
 
 
-def run_with_faults(cluster, seeds, deadline_s, methods=("newton", "algorithm1"), report=lambda *_: None):
+def run_with_faults(cluster, seeds, deadline_s, methods=("newton", "algorithm1"), report=lambda *_: None, storage=None):
+    """With a `storage`, one or two of its faults strike each run too."""
     baselines = []
     for body in ({"method": method, "seed": seed} for method in methods for seed in (1, 2)):
         cluster.calm()
@@ -57,10 +61,12 @@ def run_with_faults(cluster, seeds, deadline_s, methods=("newton", "algorithm1")
         faults = [_draw_fault(draw, draw.choice(("kill", *KINDS)), sent) for _ in range(draw.randint(2, 5))]
         if draw.random() < _OUTAGE_SHARE:
             faults.append(_draw_fault(draw, OUTAGE, sent))
-        storm = _Storm(cluster, faults, deadline_s)
+        for kind in draw.choices(cluster_storage.KINDS, k=draw.randint(1, 2)) if storage else ():
+            faults.append(replace(_draw_fault(draw, kind, sent), victim=draw.choice(storage.victims_of(kind))))
+        storm = _Storm(cluster, faults, deadline_s, storage)
         try:
             run = storm.run({**body, "round_timeout_s": deadline_s}, f"seed-{seed}")
-            ending = _judge(cluster, run, expected, storm.struck)
+            ending = _judge(cluster, run, expected, storm.suspects)
         except AssertionError as error:
             raise AssertionError(f"seed {seed}, after {storm.struck}: {error}") from error
         results[run] = cluster.result(run)
@@ -87,13 +93,12 @@ def _label(fault, cluster):
     return f"kill {cluster.parties[fault.victim].role}" if fault.kind == "kill" else fault.kind
 
 
-def _judge(cluster, run, expected, struck):
+def _judge(cluster, run, expected, suspects):
     result = cluster.result(run)
     if result["status"] != "failed":
         wrong = differences(cluster.outcome(run), expected)
         assert not wrong, wrong
         return "right"
-    suspects = {fault.victim if fault.kind == "kill" else fault.link for fault in struck}
     names = ["the DSO" if name == "dso" else f"the aggregator of {name}" for name in suspects]
     assert result["reason"].startswith(tuple(f"{name} gave no answer" for name in names)), result["reason"]
     for party in cluster.aggregators.values():
@@ -113,12 +118,13 @@ def _all_runs(operator):
 class _Storm:
     """The faults of one run."""
 
-    def __init__(self, cluster, faults, deadline_s):
-        self._cluster, self._deadline_s = cluster, deadline_s
+    def __init__(self, cluster, faults, deadline_s, storage):
+        self._cluster, self._deadline_s, self._storage = cluster, deadline_s, storage
         self._due = {(fault.link, fault.operation, fault.nth): fault for fault in faults}
         self._seen, self._replays, self._down = Counter(), [], set()
-        self._lock, self._threads = threading.Lock(), []
-        self.struck = []
+        self._lock, self._threads, self._upheavals = threading.Lock(), ThreadPoolExecutor(8), []
+        self._processes = threading.Lock()
+        self.struck, self.suspects = [], set()
 
     def run(self, body, key):
         cluster = self._cluster
@@ -131,18 +137,20 @@ class _Storm:
                 answer = cluster.operator.call(
                     "POST", "/v1/runs?wait=true", headers={"idempotency-key": key}, json=body
                 )
+                if self._storage and answer.status_code == 503:
+                    return None
                 assert answer.status_code == 200, answer.text
                 return answer.json()["id"]
 
         run = eventually(ask, "the result")
         with self._lock:
             self._due.clear()
-        for thread in self._threads:
-            thread.join()
+        for upheaval in self._upheavals:
+            upheaval.result()
         for name in self._down:
             cluster.parties[name].start()
         for party in cluster.parties.values():
-            party.wait_until_up()
+            wait_for_database(party)
         for forward, request in reversed(self._replays):
             forward(request)
         return run
@@ -153,9 +161,14 @@ class _Storm:
             self._seen[link, passage.operation] += 1
             if fault:
                 self.struck.append(fault)
-                if fault.kind in ("kill", OUTAGE):
-                    self._threads.append(threading.Thread(target=self._kill, args=[fault]))
-                    self._threads[-1].start()
+                if fault.kind in ("kill", OUTAGE, *cluster_storage.KINDS):
+                    self.suspects.update(
+                        self._storage.on_postgres if fault.kind == RESTART_DATABASE else [fault.victim]
+                    )
+                    strike = self._fail_storage if fault.kind in cluster_storage.KINDS else self._kill
+                    self._upheavals.append(self._threads.submit(strike, fault))
+                else:
+                    self.suspects.add(link)
             stale = [request for send, request in self._replays if send == forward]
         for request in stale:
             forward(request)
@@ -177,9 +190,21 @@ class _Storm:
     def _kill(self, fault):
         time.sleep(0.03 * fault.share**2)
         party = self._cluster.parties[fault.victim]
-        with self._lock:
+        with self._processes, self._lock:
             party.kill()
             if fault.kind == OUTAGE:
                 self._down.add(fault.victim)
             elif fault.victim not in self._down:
                 party.start()
+
+    def _fail_storage(self, fault):
+        # Of the disks that fill, some stay full for longer than the operator waits.
+        lasts_s = fault.share**3 * self._deadline_s
+        if fault.kind == FILL_DISK:
+            self._storage.fill_disk(fault.victim, 0.2 + 1.5 * lasts_s)
+            return
+        with self._processes:
+            if fault.kind == RESTART_DATABASE:
+                self._storage.restart_database(lasts_s / 3)
+            elif fault.victim not in self._down:
+                self._storage.steal_lock(fault.victim, lasts_s / 3)

@@ -22,7 +22,7 @@ _PRELOADED = (
     "vppcast.cli",
     "vppcast.scenario.party_config",
     "vppcast_aggregator.app",
-    "vppcast_core.hosting.server",
+    "vppcast_core.hosting.lasting",
     "vppcast_dso.app",
     "vppcast_dso.grid.market",
     "vppcast_operator.app",

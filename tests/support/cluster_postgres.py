@@ -49,9 +49,20 @@ class Postgres:
 
     def new_database(self):
         name = f"party_{next(self._numbers)}"
-        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+        self.administer(f"CREATE DATABASE {name}")
         return self._url(name)
+
+    def disconnect(self, url):
+        """Ends every session with a database."""
+        self.administer(f"SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = '{_name(url)}'")
+
+    def set_read_only(self, url, on):
+        """For new sessions, as after a change to a standby."""
+        self.administer(f"ALTER DATABASE {_name(url)} SET default_transaction_read_only = {on}")
+
+    def administer(self, statement):
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            connection.execute(statement)
 
     def _url(self, database):
         return f"postgresql://vppcast:{self.password}@127.0.0.1:{self._port}/{database}"
@@ -60,3 +71,7 @@ class Postgres:
         command = [self._programs / program, "-D", self._folder / "data", *arguments]
         done = subprocess.run(command, cwd=self._folder, user=self._user, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
+
+
+def _name(url):
+    return url.rpartition("/")[2]

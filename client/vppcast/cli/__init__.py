@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from vppcast.cli import backtest, clear, deploy, examples, forecast, identity, live, run, serve, study, token
+from vppcast.cli import backtest, backup, clear, deploy, examples, forecast, identity, live, run, serve, study, token
 from vppcast_core.errors import InputError, VppcastError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -22,6 +22,8 @@ for command in (
     serve.serve,
     deploy.deploy,
     clear.clear,
+    backup.backup,
+    backup.restore,
     token.token,
     identity.identity,
 ):

@@ -1,5 +1,7 @@
 """`vppcast serve`."""
 
+import socket
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -40,6 +42,7 @@ def serve(
     from vppcast.readers.notes import collect_notes
     from vppcast.scenario import party_config
     from vppcast_core.hosting import server
+    from vppcast_core.hosting.lasting import serve_lastingly
     from vppcast_core.hosting.settings import Settings
     from vppcast_core.logs import log, log_as
     from vppcast_core.values.safe_names import slug
@@ -59,6 +62,7 @@ def serve(
             tls_ca,
             keep_days,
             identity_file,
+            lasting=True,
         )
         settings.lock_data_dir()
         return settings
@@ -70,13 +74,13 @@ def serve(
             raise InputError("the operator needs --config, which names its peers; 'vppcast deploy' writes one")
         with collect_notes() as notes, collect_feeds() as feeds:
             peers, configured = party_config.read_operator_file(config)
-        app = create_operator(settings := set_up(party, party), peers, configured, feeds=feeds.values())
+        create = partial(create_operator, settings := set_up(party, party), peers, configured, feeds=feeds.values())
     elif party == "dso":
         from vppcast_dso.app import create_dso
 
         with collect_notes() as notes, collect_feeds() as feeds:
             market = party_config.read_dso_file(config) if config else None
-        app = create_dso(settings := set_up(party, party), market, feeds=feeds.values())
+        create = partial(create_dso, settings := set_up(party, party), market, feeds=feeds.values())
     else:
         from vppcast_aggregator.app import create_aggregator
 
@@ -84,11 +88,14 @@ def serve(
             name, consumers, policy = party_config.read_aggregator_file(config) if config else (None, None, None)
         settings = set_up(f"aggregator {name}" if name else party, f"aggregator-{slug(name)}" if name else party)
         broker = party_config.read_aggregator_broker(config, name) if config and name else None
-        app = create_aggregator(settings, name, consumers, policy, feeds=feeds.values(), broker=broker)
+        create = partial(create_aggregator, settings, name, consumers, policy, feeds=feeds.values(), broker=broker)
+
+    def listen() -> socket.socket:
+        listener = server.listen(host, _PORTS[party] if port is None else port)
+        url = f"{'https' if tls_cert else 'http'}://{host}:{listener.getsockname()[1]}"
+        log.info("listening", extra={"fields": {"url": url, "owner_token_file": str(settings.owner_tokens().path)}})
+        return listener
 
     for note in notes:
         log.warning(note)
-    listener = server.listen(host, _PORTS[party] if port is None else port)
-    url = f"{'https' if tls_cert else 'http'}://{host}:{listener.getsockname()[1]}"
-    log.info("listening", extra={"fields": {"url": url, "owner_token_file": str(settings.owner_tokens().path)}})
-    server.serve(app, listener, tls_cert, tls_key)
+    serve_lastingly(create, listen, tls_cert, tls_key)

@@ -61,6 +61,12 @@ def read_operator_file(path: Path) -> tuple[Peers, RunSpec]:
     return peers, Reader(document, path.parent).run({"name": path.stem, **document})
 
 
+def read_peers(path: Path) -> Peers | None:
+    """Only an operator's file has any. The data files that it names are not read."""
+    section = read_document(path).get("peers")
+    return None if section is None else validate(Peers, _anchored(section, path.parent), f"{path}, peers")
+
+
 def _anchored(section: Any, folder: Path) -> Any:
     if not isinstance(section, dict):
         return section

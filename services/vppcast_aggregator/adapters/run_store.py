@@ -1,7 +1,7 @@
 """An aggregator's records: its consumers in each version, and what each run made of them."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from vppcast_aggregator.adapters import format_1
 from vppcast_aggregator.adapters.delivery_store import DeliveryStore
@@ -24,6 +24,7 @@ from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import Adjustments
 from vppcast_core.messages.site_results import ConnectionUse
 from vppcast_core.storage.in_force import DISPATCHED, InForce
+from vppcast_core.storage.pruning import in_batches
 from vppcast_core.storage.store import RecordType, Row, Store
 from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Floats, Model, Vector
@@ -198,9 +199,16 @@ class RunStore:
                 self._store.write(SETTLEMENT.row(settled.run, settled))
 
     def prune(self, made_before_s: float) -> int:
-        with self._committing, self.consumers.lock:
-            old = set(self._store.keys(RUN, made_before_s)) - self.in_force.needed(made_before_s)
-            self._store.write(delete=[(kind, sorted(old)) for kind in (*_OF_A_RUN, DISPATCHED)])
-            self.in_force.forget(old)
-            self.consumers.prune(self.snapshot(run).version for run in self._store.keys(RUN))
-        return len(old)
+        began_s, needed = self.time.now_s(), self.in_force.needed(made_before_s)
+
+        def delete(runs: Sequence[str]) -> int:
+            with self._committing, self.consumers.lock:
+                # A late commit may have put one of them in force since.
+                old = set(runs) - self.in_force.needed(began_s)
+                self._store.write(delete=[(kind, sorted(old)) for kind in (*_OF_A_RUN, DISPATCHED)])
+                self.in_force.forget(old)
+            return len(old)
+
+        pruned = in_batches([run for run in self._store.keys(RUN, made_before_s) if run not in needed], delete)
+        self.consumers.prune(lambda: (snapshot.version for _, snapshot in self._store.scan(RUN)))
+        return pruned

@@ -4,16 +4,14 @@ Loading numba takes longer than a small run does, and compiling for the first ti
 Both ways run the same source.
 """
 
-import inspect
 import os
 import threading
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar, cast
+
+from vppcast_aggregator.consumers.compiling import compile_kernel
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -61,34 +59,12 @@ class Kernel(Generic[P]):
 
 
 def _compile(function: Callable[P, None], example: tuple[Any, ...]) -> Callable[P, None]:
-    import numba
     from numba.extending import register_jitable
 
     while _unregistered_steps:
         # Without numba's runtime, a step does not count references to each array that it is handed.
         register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(_unregistered_steps.pop())
-    signature = numba.void(*map(numba.typeof, example))
-    source = Path(inspect.getfile(function))
-    # numba names its cache after the function, and watches only that one file.
-    digest = zlib.crc32(b"".join(path.read_bytes() for path in sorted(source.parent.glob("*.py"))))
-    function.__qualname__ = f"{function.__name__}_{digest:08x}"
-    try:
-        with _one_process_at_a_time(source):
-            compiled = numba.njit(signature, nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:  # No folder is writable, as in a read-only container.
-        compiled = numba.njit(signature, nogil=True, error_model="numpy")(function)
-    return cast(Callable[P, None], compiled)
-
-
-@contextmanager
-def _one_process_at_a_time(source: Path) -> Iterator[None]:
-    """Of many aggregators on one machine, the first compiles and the rest load its work, within a round's deadline."""
-    with source.open("rb") as file:
-        with suppress(ImportError, OSError):
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX)
-        yield
+    return cast(Callable[P, None], compile_kernel(function, example))
 
 
 def read_only(array: Any) -> Any:

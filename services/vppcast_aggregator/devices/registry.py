@@ -6,7 +6,7 @@ from vppcast_aggregator.adapters.devices.pauses import Pauses
 from vppcast_aggregator.adapters.devices.site_book import SiteBook
 from vppcast_aggregator.adapters.devices.site_tokens import SiteTokens
 from vppcast_aggregator.consumers.errors import FleetError
-from vppcast_aggregator.consumers.sites.solver import SITES_KERNEL
+from vppcast_aggregator.consumers.kernels import load_site_kernels
 from vppcast_aggregator.consumers.sites.validation import check_sites
 from vppcast_aggregator.devices.dispatch import Dispatch
 from vppcast_aggregator.devices.readings import Readings
@@ -52,6 +52,7 @@ class Registry:
         if site.id not in (None, id):
             raise InputError(f"the body's id is {site.id}, but the path names {id[:200]}; leave it out, or correct one")
         site = validate(Site, keys | {"id": id})
+        load_site_kernels()
         with self._book.lock:
             consumers, old = self._book.consumers or SubregionConsumers(consumers=[]), self._book.find(id)
             if old is None and len(self._book) >= MAX_SITES:
@@ -64,8 +65,6 @@ class Registry:
             self._readings.forget((id, device) for device, gauge in gauges.items() if kinds.get(device) != gauge.kind)
             self._book.put(site, self._time.now_s())
         self._dispatch.announce([id])
-        # Compiling for the first time could take longer than a round may.
-        SITES_KERNEL.compiled()
         return site
 
     def delete(self, site: str) -> Site:

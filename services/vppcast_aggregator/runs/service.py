@@ -13,7 +13,7 @@ from vppcast_aggregator.adapters.run_store import Commitment, RunStore
 from vppcast_aggregator.consumers.errors import FleetError
 from vppcast_aggregator.consumers.flexible.stays import Progress
 from vppcast_aggregator.consumers.flexible.validation import check_description
-from vppcast_aggregator.consumers.sites.solver import SITES_KERNEL
+from vppcast_aggregator.consumers.kernels import load_consumer_kernels, load_site_kernels
 from vppcast_aggregator.consumers.sites.validation import check_sites
 from vppcast_aggregator.devices.devices import Devices
 from vppcast_aggregator.runs.bills.service import Bills
@@ -58,7 +58,7 @@ class Aggregator:
         self.devices = Devices(name, store, self._store)
         self._subregions = Subregions(name, self._store, self.devices)
         self.queries = OwnerQueries(self._store, self._subregions)
-        self.tally = Tally()
+        self.tally, self._loads_ahead = Tally(), False
         policy = policy or Policy().for_study()
         self._guard = Guard(self._unguarded(), policy, self._store, self.tally)
         self._masker = Masker(member_of(name, policy, identity), self._store, self.tally)
@@ -199,14 +199,23 @@ class Aggregator:
         check_description(self._name, table)
         check_sites(self._name, consumers)
         if consumers.as_site_table() is not None:
-            # Compiling for the first time could take longer than a round may.
-            SITES_KERNEL.compiled()
+            load_site_kernels()
+        if self._loads_ahead:
+            load_consumer_kernels(consumers)
         self.devices.registry.put_consumers(consumers, from_file)
         return Stored(rows=len(table.ids), consumers=int(table.count.sum()))
 
     def replay(self, course: SiteCourse, progress: Progress) -> None:
         """For a backtest: runs now start from these states, and hand the course their plans. No route serves it."""
         self._subregions.course, self._subregions.replayed = course, progress
+
+    def load_kernels_ahead(self) -> None:
+        """For what is stored now, and for all consumers that are put later, so that no round waits for a compiler."""
+        self._loads_ahead = True
+        if self.devices.registry.page(0, 0).total:
+            load_site_kernels()
+        if version := self._store.consumers.current_if_any():
+            load_consumer_kernels(self._store.consumers.get(version))
 
     def check_ready(self) -> None:
         self._store.consumers.current()

@@ -2,12 +2,13 @@
 
 import asyncio
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, TypeVar
 
 from vppcast_core.errors import ConflictError, NotFoundError, NotReadyError
 from vppcast_core.messages.run_result import Round, RunCurves, RunPage, RunResult, RunSummary
 from vppcast_core.storage.in_force import DISPATCHED, InForce
+from vppcast_core.storage.pruning import in_batches
 from vppcast_core.storage.store import RecordType, Row, Store
 from vppcast_core.values.base import Model
 from vppcast_core.values.price_curve import PriceCurve
@@ -156,14 +157,20 @@ class RunStore:
     def prune(self, made_before_s: float) -> int:
         """Leaves runs that are going on, in force, or still have something to deliver."""
         kinds = (SUMMARY, INPUTS, ROUND, CURVES, DECISION, RESULT, DISPATCHED)
-        with self._pruning:
-            old = set(self._store.keys(SUMMARY, made_before_s)) - set(self.unfinished())
-            old -= self.in_force.needed(made_before_s)
-            requests = ((key, self._store.get(REQUEST, key)) for key in self._store.keys(REQUEST, made_before_s))
-            stale = [key for key, request in requests if request and request.run in old]
-            self._store.write(delete=[*((kind, sorted(old)) for kind in kinds), (REQUEST, stale)])
-            self.in_force.forget(old)
-        return len(old)
+        began_s, needed = self.time.now_s(), self.in_force.needed(made_before_s)
+        candidates = [run for run in self._store.keys(SUMMARY, made_before_s) if run not in needed]
+        requests = ((key, self._store.get(REQUEST, key)) for key in self._store.keys(REQUEST, made_before_s))
+        key_of = {request.run: key for key, request in requests if request}
+
+        def delete(runs: Sequence[str]) -> int:
+            with self._pruning:
+                old = set(runs) - set(self.unfinished()) - self.in_force.needed(began_s)
+                stale = [key_of[run] for run in old if run in key_of]
+                self._store.write(delete=[*((kind, sorted(old)) for kind in kinds), (REQUEST, stale)])
+                self.in_force.forget(old)
+            return len(old)
+
+        return in_batches(candidates, delete)
 
 
 def _missing(run: str) -> NoReturn:

@@ -2,10 +2,11 @@
 
 import asyncio
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from weakref import WeakValueDictionary
 
-from vppcast_core.errors import NotFoundError, VppcastError
+from vppcast_core.errors import NotFoundError, NotReadyError, VppcastError
 from vppcast_core.logs import current_run, log
 from vppcast_core.messages import protocol
 from vppcast_core.messages.run_result import RunResult
@@ -59,12 +60,12 @@ class DeliveryQueue:
 
     async def try_now(self, run: str) -> RunResult:
         async with self.lock_of(run):
-            result = await retry_storage(self._run_store.result, run)
-            if result.unreached and (decision := await retry_storage(self._run_store.decision, run)):
-                timeout_s = (await retry_storage(self._run_store.inputs, run)).spec.round_timeout_s
+            result = await asyncio.to_thread(self._run_store.result, run)
+            if result.unreached and (decision := await asyncio.to_thread(self._run_store.decision, run)):
+                timeout_s = (await asyncio.to_thread(self._run_store.inputs, run)).spec.round_timeout_s
                 before, result = result, await deliver(result, decision.commits, self._links, timeout_s)
                 if result.unreached != before.unreached:
-                    await retry_storage(self._run_store.amend, result)
+                    await asyncio.to_thread(self._run_store.amend, result)
             return result
 
     def keep_trying(self, result: RunResult) -> None:
@@ -78,8 +79,9 @@ class DeliveryQueue:
         try:
             while datetime.now(UTC) < last_try:
                 await asyncio.sleep(pause_s)
-                if not (await self.try_now(run)).unreached:
-                    return
+                with suppress(NotReadyError):
+                    if not (await self.try_now(run)).unreached:
+                        return
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
             log.error("gave up delivering; the result names who was not reached")
             await retry_storage(self._run_store.give_up, run)

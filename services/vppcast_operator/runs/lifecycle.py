@@ -5,6 +5,9 @@ with, and the draws are seeded, so it comes to the same result. After the decisi
 """
 
 import asyncio
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from vppcast_core.errors import InputError, NotReadyError, PartyError
 from vppcast_core.logs import current_run, log
@@ -18,6 +21,9 @@ from vppcast_operator.runs.delivery import deliver
 
 # A run that takes the operator down with it must not do so for ever.
 _MOST_STARTS = 10
+# A write is not taken for stalled sooner, however late in the run it comes.
+_GRACE_S = 5
+T = TypeVar("T")
 
 
 class ActiveRun:
@@ -26,7 +32,7 @@ class ActiveRun:
     `result` is the latest: its status is running until `run` has stored another.
     """
 
-    def __init__(self, accepted: RunResult, run_store: RunStore, links: Links) -> None:
+    def __init__(self, accepted: RunResult, run_store: RunStore, links: Links, timeout_s: float) -> None:
         self.result, self._run_store, self._links = accepted, run_store, links
         self.rounds_stored = 0
         self._planning: asyncio.Task[Decision] | None = None
@@ -34,11 +40,23 @@ class ActiveRun:
         self._cancelled = False
         self._news = asyncio.Event()
         self._released: str | None = None
+        self._deadline_s = time.monotonic() + timeout_s
+        self._is_stalled = self._has_stalled = False
+
+    def latest(self) -> RunResult:
+        """A run that is past its deadline is not running. But an ending that is not stored could yet be undone."""
+        if self._is_stalled:
+            raise NotReadyError(
+                f"run {self.result.id} passed run_timeout_s while the database was unavailable; "
+                "ask for its result once that is back"
+            )
+        return self.result
 
     async def news(self) -> None:
         """Returns at the next round, or at the end."""
-        if self._released is None:
+        if self._released is None and not self._is_stalled:
             await self._news.wait()
+        self.latest()
         if self._released is not None and self.result.status == "running":
             raise NotReadyError(
                 f"{self._released}; run {self.result.id} goes on at the next start, so ask for it again then"
@@ -63,9 +81,9 @@ class ActiveRun:
     async def run(self, turn: asyncio.Semaphore, resumed: bool) -> None:
         run = self.result.id
         current_run.set(run)
-        decision = await retry_storage(self._run_store.decision, run) if resumed else None
+        decision = await self._stored(self._run_store.decision, run) if resumed else None
         try:
-            inputs = await retry_storage(self._run_store.inputs, run)
+            inputs = await self._stored(self._run_store.inputs, run)
             outcome = decision or await self._decide(inputs, turn, resumed)
         except Exception:
             if decision:
@@ -77,14 +95,14 @@ class ActiveRun:
                 outcome.result, outcome.commits, self._links.aggregators, inputs.spec.round_timeout_s
             )
         result = outcome.model_copy(update={"finished_at": self._run_store.time.now()})
-        await retry_storage(self._run_store.publish, result)
+        await self._stored(self._run_store.publish, result)
         log.info(
             "run ended", extra={"fields": {"status": result.status, "rounds": result.rounds, "reason": result.reason}}
         )
         self._announce(result)
 
     async def _decide(self, inputs: RunInputs, turn: asyncio.Semaphore, resumed: bool) -> Decision | RunResult:
-        if resumed and await retry_storage(self._run_store.start_again, self.result.id) > _MOST_STARTS:
+        if resumed and await self._stored(self._run_store.start_again, self.result.id) > _MOST_STARTS:
             return self._ending("failed", f"The operator stopped {_MOST_STARTS} times during this run; see its log.")
         if resumed and self._is_overtaken(inputs):
             return self._ending("cancelled", "The operator was stopped during this run, and a later tick is due.")
@@ -96,11 +114,14 @@ class ActiveRun:
             await self._record(played)
 
         names = [subregion.name for subregion in inputs.subregions]
-        precedents = await retry_storage(self._run_store.precedents, names) if inputs.spec.dispatch else None
+        precedents = await self._stored(self._run_store.precedents, names) if inputs.spec.dispatch else None
+        if self._has_stalled:
+            return self._timed_out(inputs)
         coordinator = Coordinator(self.result.id, inputs, self._links, record, precedents)
 
         async def plan() -> Decision:
             async with turn, asyncio.timeout(inputs.spec.run_timeout_s):
+                self._deadline_s = time.monotonic() + inputs.spec.run_timeout_s
                 try:
                     return await coordinator.decide(self.result)
                 except asyncio.CancelledError:
@@ -126,9 +147,34 @@ class ActiveRun:
         except (InputError, PartyError) as error:
             return self._ending("failed", str(error), bad_input=isinstance(error, InputError))
         except TimeoutError:
-            return self._ending("failed", f"The run passed run_timeout_s ({inputs.spec.run_timeout_s:g} s); raise it.")
-        await retry_storage(self._run_store.decide, decision, coordinator.market.curves, coordinator.rounds.ending)
-        return decision
+            return self._timed_out(inputs)
+
+        def store_decision() -> bool:
+            if self._has_stalled:
+                # A write that failed may have been committed all the same, and then the decision stands.
+                return self._run_store.decision(self.result.id) is not None
+            self._run_store.decide(decision, coordinator.market.curves, coordinator.rounds.ending)
+            return True
+
+        return decision if await self._stored(store_decision) else self._timed_out(inputs)
+
+    async def _stored(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Waits out a database that is away. At the run's deadline, it sends away those who wait for the run."""
+
+        def stall() -> None:
+            self._is_stalled = self._has_stalled = True
+            self._announce(self.result)
+
+        timer = asyncio.get_running_loop().call_later(max(self._deadline_s - time.monotonic(), _GRACE_S), stall)
+        try:
+            return await retry_storage(work, *arguments)
+        finally:
+            timer.cancel()
+            self._is_stalled = False
+
+    def _timed_out(self, inputs: RunInputs) -> RunResult:
+        passed = f"The run passed run_timeout_s ({inputs.spec.run_timeout_s:g} s)"
+        return self._ending("failed", f"{passed}; raise it, unless the operator's log shows its database failing.")
 
     def _is_overtaken(self, inputs: RunInputs) -> bool:
         schedule, age = inputs.spec.schedule, self._run_store.time.now() - self.result.created_at

@@ -20,7 +20,7 @@ from vppcast_core.storage.store import Store, digest
 from vppcast_core.values.series import TimeSeries
 from vppcast_core.values.wall_time import REAL_TIME, WallTime
 from vppcast_operator.adapters.history_store import HistoryStore
-from vppcast_operator.adapters.run_store import RunStore, retry_storage
+from vppcast_operator.adapters.run_store import RunStore
 from vppcast_operator.coordination.coordinator import Links
 from vppcast_operator.coordination.masking.terms import fit_for_masks
 from vppcast_operator.coordination.price_curves import PriceCurves
@@ -103,12 +103,12 @@ class Operator:
                 result = result.model_copy(update={"like_day": [LikeDayUse(party="the operator", periods=like_day)]})
             current_run.set(result.id)
             await self._write(self.run_store.accept, result, inputs, key, body_digest)
-            self._execute(result, resumed=False)
+            self._execute(result, inputs.spec.run_timeout_s, resumed=False)
             return result
 
     async def result(self, run: str, wait: bool = False) -> RunResult:
         if active_run := self.active.get(run):
-            return await active_run.ended() if wait else active_run.result
+            return await active_run.ended() if wait else active_run.latest()
         return await asyncio.to_thread(self.run_store.result, run)
 
     async def plan(self) -> RunResult:
@@ -210,25 +210,31 @@ class Operator:
             raise
 
     async def _take_up(self) -> None:
-        await retry_storage(self.run_store.unfinished)
-        async with self._accepting:
-            for run in await retry_storage(self.run_store.unfinished):
-                try:
-                    await self._resume(run)
-                except Exception:
-                    log.exception("cannot take up run %s", run)
+        """While it waits for the database, it holds no lock for which a request would wait."""
+        while True:
+            with suppress(NotReadyError):
+                async with self._accepting:
+                    for run in await asyncio.to_thread(self.run_store.unfinished):
+                        try:
+                            await self._resume(run)
+                        except NotReadyError:
+                            raise
+                        except Exception:
+                            log.exception("cannot take up run %s", run)
+                return
+            await asyncio.sleep(1)
 
     async def _resume(self, run: str) -> None:
         """Call it while holding `_accepting`."""
         if run not in self.active:
-            result = await retry_storage(self.run_store.result, run)
+            result = await asyncio.to_thread(self.run_store.result, run)
             if result.status == "running":
-                self._execute(result, resumed=True)
+                self._execute(result, self.configured.run_timeout_s, resumed=True)
             else:
                 self._deliveries.keep_trying(result)
 
-    def _execute(self, accepted: RunResult, resumed: bool) -> None:
-        active_run = self.active[accepted.id] = ActiveRun(accepted, self.run_store, self.links)
+    def _execute(self, accepted: RunResult, timeout_s: float, resumed: bool) -> None:
+        active_run = self.active[accepted.id] = ActiveRun(accepted, self.run_store, self.links, timeout_s)
 
         async def see_through() -> None:
             try:

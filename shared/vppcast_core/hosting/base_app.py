@@ -19,11 +19,16 @@ from prometheus_client import (
 )
 
 from vppcast_core.errors import NotReadyError
+from vppcast_core.hosting.allowances import Callers
+from vppcast_core.hosting.api_page import add_api_page
 from vppcast_core.hosting.auth import OPEN, Check, access
+from vppcast_core.hosting.readiness import Readiness
 from vppcast_core.hosting.route import GuardedRoute
 from vppcast_core.logs import log
 from vppcast_core.messages.protocol import RUN_ID_PATTERN
 from vppcast_core.messages.run_result import Pruned
+from vppcast_core.storage.pruning import making_room
+from vppcast_core.storage.store import Store
 
 RunPath = Annotated[str, Path(pattern=RUN_ID_PATTERN)]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
@@ -56,13 +61,21 @@ def create_app(
     prune: Callable[[float], int],
     keep_days: float | None,
     running: Callable[[], AbstractAsyncContextManager[object]] = nullcontext,
+    store: Store | None = None,
 ) -> FastAPI:
     """`checks` maps each role to its test. `ready` raises NotReadyError. `prune` deletes runs made before a time."""
+
+    def prune_older_than(days: float) -> int:
+        with making_room():
+            runs = prune(time.time() - days * _DAY_S)
+        if store:
+            store.database.reclaim()
+        return runs
 
     async def prune_hourly(days: float) -> None:
         while True:
             try:
-                await asyncio.to_thread(prune, time.time() - days * _DAY_S)
+                await asyncio.to_thread(prune_older_than, days)
             except NotReadyError as error:
                 log.warning("could not prune: %s", error)
             except Exception:
@@ -87,12 +100,15 @@ def create_app(
         version=version("vppcast"),
         lifespan=lifespan,
         exception_handlers={404: no_such_route},
+        docs_url=None,
         redoc_url=None,
-        swagger_ui_oauth2_redirect_url=None,
     )
     app.router.route_class = GuardedRoute
     app.state.checks, app.state.metrics = checks, Metrics()
     app.state.stopping, app.state.on_stop = False, []
+    app.state.store, app.state.callers = store, Callers()
+    readiness_check = Readiness(ready, store)
+    add_api_page(app)
 
     @app.get("/healthz", **access(OPEN))
     async def health() -> dict[str, str]:
@@ -101,11 +117,9 @@ def create_app(
 
     @app.get("/readyz", **access(OPEN))
     async def readiness() -> dict[str, str]:
-        """The party has its data, its database and its peers."""
-        try:
-            await ready()
-        except NotReadyError as error:
-            raise NotReadyError(f"not ready: {error}") from None
+        """The party has its data, a database that takes writes, and its peers."""
+        if problem := await readiness_check.problem():
+            raise NotReadyError(f"not ready: {problem}")
         return {"status": "ready"}
 
     if "link" in checks:
@@ -119,7 +133,7 @@ def create_app(
     @app.delete("/v1/runs", **access("owner"))
     def prune_runs(older_than_days: Annotated[float, Query(ge=0, le=1e6)]) -> Pruned:
         """Deletes what this party holds of old runs."""
-        return Pruned(runs=prune(time.time() - older_than_days * _DAY_S))
+        return Pruned(runs=prune_older_than(older_than_days))
 
     return app
 

@@ -8,6 +8,7 @@ from fastapi import HTTPException, Request, Response
 from starlette.requests import ClientDisconnect
 
 from vppcast_core import errors
+from vppcast_core.hosting.list_sizes import check_json, check_msgpack
 from vppcast_core.limits import MAX_KEYS
 from vppcast_core.values import encoding
 from vppcast_core.values.base import Model
@@ -47,6 +48,12 @@ def _parse(body: bytearray, media_type: str) -> Any:
         raise errors.InputError(f"the body is not valid JSON: {str(error)[:200]}") from None
 
 
+def _parse_large(body: bytearray, media_type: str, model: Any) -> Any:
+    check_lists = check_msgpack if media_type.startswith(encoding.MEDIA_TYPE) else check_json
+    check_lists(body, model)
+    return _parse(body, media_type)
+
+
 async def read_body(request: Request, limit: int) -> bytearray:
     too_large = HTTPException(413, f"the body is larger than {limit:,} bytes; send less at a time")
     if int(request.headers.get("content-length", 0)) > limit:
@@ -79,8 +86,8 @@ class ParsedRequest(Request):
         return self._data
 
 
-async def parsed(request: Request, limit: int) -> ParsedRequest:
+async def parsed(request: Request, limit: int, model: Any) -> ParsedRequest:
     body, media_type = await read_body(request, limit), request.headers.get("content-type", "")
     if len(body) < _PARSE_IN_THREAD_BYTES:
         return ParsedRequest(request, _parse(body, media_type))
-    return ParsedRequest(request, await asyncio.to_thread(_parse, body, media_type))
+    return ParsedRequest(request, await asyncio.to_thread(_parse_large, body, media_type, model))

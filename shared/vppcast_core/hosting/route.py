@@ -1,9 +1,10 @@
-"""The one door into every route: it checks the token, then the size, and only then reads the body."""
+"""The one door into every route: it checks the token, its allowance and the size, and only then reads the body."""
 
 import asyncio
 import re
 import time
 from collections.abc import Callable, Coroutine
+from contextlib import nullcontext
 from typing import Any
 
 from fastapi import HTTPException, Request, Response
@@ -43,9 +44,11 @@ class GuardedRoute(APIRoute):
             if role != OPEN and not (check and check(request)):
                 detail = f"this route needs the {role} token; send it as 'Authorization: Bearer TOKEN'"
                 raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
-            if self.body_field is None:
-                return await handle(request)
-            return await handle(await parsed(request, rules["x-max-body-bytes"]))
+            with nullcontext() if role == OPEN else request.app.state.callers.serving(request, role):
+                if self.body_field is None:
+                    return await handle(request)
+                model = self.body_field.field_info.annotation
+                return await handle(await parsed(request, rules["x-max-body-bytes"], model))
 
         async def guarded(request: Request) -> Response:
             started = time.perf_counter()

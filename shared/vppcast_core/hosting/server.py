@@ -7,22 +7,73 @@ import socket
 import ssl
 import threading
 from pathlib import Path
+from types import FrameType
 
 import uvicorn
 from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
 
 from vppcast_core.errors import InputError
+from vppcast_core.hosting.allowances import CountedConnection
 from vppcast_core.hosting.base_app import announce_stop
 from vppcast_core.hosting.open_files import allow_many_open_files
+from vppcast_core.logs import log
+
+# Docker kills a process 10 s after it has asked it to stop.
+_STOP_WITHIN_S = 8
 
 
-class _Server(uvicorn.Server):
-    """A uvicorn server that tells its app of a stop before it waits for open requests."""
+class Server(uvicorn.Server):
+    """A uvicorn server that tells its app of a stop before it waits for open requests, and always stops in time."""
 
-    def __init__(self, config: uvicorn.Config, app: FastAPI) -> None:
+    def __init__(self, app: FastAPI, tls_cert: Path | None = None, tls_key: Path | None = None) -> None:
+        config = uvicorn.Config(
+            app,
+            http=CountedConnection,
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            ws="none",
+            # Far above the 5 s for which httpx keeps a connection, or the two would race to close it.
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=3,
+            ssl_certfile=tls_cert,
+            ssl_keyfile=tls_key,
+        )
+        try:
+            config.load()
+        except (OSError, ssl.SSLError) as error:
+            raise InputError(f"cannot use --tls-cert {tls_cert} with --tls-key {tls_key}: {error}") from None
         super().__init__(config)
-        self._app = app
+        self._app, self.was_stopped = app, False
+
+    def serve_until_stopped(self, listener: socket.socket) -> None:
+        # uvicorn raises the signal again once it has stopped; a clean stop should exit with 0.
+        for stop in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(stop, self.handle_exit)
+        allow_many_open_files()
+        gc.freeze()
+        # The matrices are small, and idle BLAS threads would spin on cores that other parties need.
+        with threadpool_limits(1):
+            self.run([listener])
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        super().handle_exit(sig, frame)
+        self.stop()
+
+    def stop(self, exit_status: int = 0) -> None:
+        """A thread that waits for a frozen database cannot be ended, and all that was acknowledged is stored."""
+
+        def leave() -> None:
+            log.warning("stopped without waiting for work that had not ended after %d s", _STOP_WITHIN_S)
+            os._exit(exit_status)
+
+        if not self.was_stopped:
+            self.was_stopped = self.should_exit = True
+            timer = threading.Timer(_STOP_WITHIN_S, leave)
+            timer.daemon = True
+            timer.start()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         announce_stop(self._app)
@@ -54,29 +105,4 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def serve(app: FastAPI, listener: socket.socket, tls_cert: Path | None = None, tls_key: Path | None = None) -> None:
-    config = uvicorn.Config(
-        app,
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        proxy_headers=False,
-        ws="none",
-        # Far above the 5 s for which httpx keeps a connection, or the two would race to close it.
-        timeout_keep_alive=75,
-        timeout_graceful_shutdown=3,
-        ssl_certfile=tls_cert,
-        ssl_keyfile=tls_key,
-    )
-    try:
-        config.load()
-    except (OSError, ssl.SSLError) as error:
-        raise InputError(f"cannot use --tls-cert {tls_cert} with --tls-key {tls_key}: {error}") from None
-    server = _Server(config, app)
-    # uvicorn raises the signal again once it has stopped; a clean stop should exit with 0.
-    for stop in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(stop, server.handle_exit)
-    allow_many_open_files()
-    gc.freeze()
-    # The matrices are small, and idle BLAS threads would spin on cores that other parties need.
-    with threadpool_limits(1):
-        server.run([listener])
+    Server(app, tls_cert, tls_key).serve_until_stopped(listener)

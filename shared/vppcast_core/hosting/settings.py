@@ -2,7 +2,7 @@
 
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from vppcast_core.errors import InputError
@@ -12,7 +12,10 @@ from vppcast_core.storage.store import Store
 
 @dataclass(frozen=True)
 class Settings:
-    """Where one party keeps its data and its tokens, and how long it keeps runs."""
+    """Where one party keeps its data and its tokens, and how long it keeps runs.
+
+    A party that is `lasting` holds back some room on its disk, and opens its database once however often it is made.
+    """
 
     data_dir: Path
     database_url: str | None = None
@@ -21,17 +24,28 @@ class Settings:
     tls_ca: Path | None = None
     keep_days: float | None = None
     identity_file: Path | None = None
+    lasting: bool = False
+    _stores: dict[str, Store] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def open_store(self, party: str) -> Store:
+        store = self._stores.get(party) or Store.open(self.database(create=True), party, keep_spare=self.lasting)
+        if self.lasting:
+            self._stores[party] = store
+        return store
+
+    def database(self, create: bool = False) -> str:
+        """The database's URL. With `create`, a new file is made that only this user can read."""
         if self.database_url:
-            return Store.open(self.database_url, party)
+            return self.database_url
+        path = self.data_dir / "vppcast.sqlite3"
         try:
-            self.data_dir.mkdir(parents=True, exist_ok=True, mode=0o700)
-            (path := self.data_dir / "vppcast.sqlite3").open("ab").close()
-            path.chmod(0o600)
+            if create:
+                self.data_dir.mkdir(parents=True, exist_ok=True, mode=0o700)
+                path.open("ab").close()
+                path.chmod(0o600)
         except OSError as error:
             raise InputError(f"cannot write in {self.data_dir}: {error.strerror}; choose another --data-dir") from None
-        return Store.open(f"sqlite:///{str(path).replace('%', '%25').replace('?', '%3F')}", party)
+        return f"sqlite:///{str(path).replace('%', '%25').replace('?', '%3F')}"
 
     def lock_data_dir(self) -> None:
         """Holds the directory until this process ends, however it ends. Two operators would decide a run twice."""

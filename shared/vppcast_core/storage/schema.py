@@ -25,16 +25,13 @@ records = sa.Table(
 )
 # Without these, a network that goes silent would hold a transaction, and with it the whole store, for hours.
 _PATIENCE = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
-# The lock ends with the connection. The server's own keepalives end that soon after its machine has gone.
-_HOLD_DATABASE = """
-    SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3;
-    SET LOCAL lock_timeout = '3s'; SELECT pg_advisory_lock(hashtext('vppcast ' || current_schema()))
-"""
+# How long a statement waits for a table that someone else has locked.
+_LOCK_WAIT_S = 2
 _URL_HELP = "the database URL must look like postgresql://user@host/name or sqlite:///file"
 
 
-def connect(url: str, alone: bool = False) -> sa.Engine:
-    """With `alone`, PostgreSQL refuses the one connection while another such process has its own."""
+def connect(url: str | sa.URL) -> sa.Engine:
+    """An engine with one connection."""
     try:
         address = sa.make_url(url)
     except (sa.exc.ArgumentError, ValueError):
@@ -45,8 +42,7 @@ def connect(url: str, alone: bool = False) -> sa.Engine:
         engine = sa.create_engine(
             address, pool_size=1, max_overflow=0, pool_pre_ping=True, hide_parameters=True, connect_args=_PATIENCE
         )
-        if alone:
-            sa.event.listen(engine, "connect", _hold_database)
+        sa.event.listen(engine, "connect", _limit_waiting)
         return engine
     if address.drivername != "sqlite":
         raise InputError(_URL_HELP)
@@ -54,12 +50,16 @@ def connect(url: str, alone: bool = False) -> sa.Engine:
         address,
         poolclass=sa.StaticPool,
         hide_parameters=True,
-        connect_args={"check_same_thread": False, "isolation_level": None},
+        connect_args={"check_same_thread": False, "isolation_level": None, "timeout": _LOCK_WAIT_S},
     )
 
     @sa.event.listens_for(engine, "connect")
-    def sync_every_commit(connection: Any, _: Any) -> None:
+    def set_up(connection: Any, _: Any) -> None:
         connection.execute("PRAGMA synchronous = FULL")
+        # Some builds overwrite all that is deleted, and then deleting needs as much room as it frees.
+        connection.execute("PRAGMA secure_delete = FAST")
+        if not connection.execute("PRAGMA page_count").fetchone()[0]:
+            connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
 
     # The driver would leave changes to the schema outside any transaction, where a crash could cut them in half.
     @sa.event.listens_for(engine, "begin")
@@ -69,26 +69,26 @@ def connect(url: str, alone: bool = False) -> sa.Engine:
     return engine
 
 
-def _hold_database(connection: Any, _: Any) -> None:
-    connection.execute(_HOLD_DATABASE)
+def _limit_waiting(connection: Any, _: Any) -> None:
+    connection.execute(f"SET lock_timeout = '{_LOCK_WAIT_S}s'")
     connection.commit()
 
 
-def upgrade(engine: sa.Engine) -> None:
-    """Applies the migrations that are due, all or none. Data from a newer version is left as it is."""
+def format_of(connection: sa.Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
+def upgrade(connection: sa.Connection, to: str | None = None) -> None:
+    """Applies the migrations that are due, up to a format or the newest. Data from a newer version is left as it is."""
     config = Config()
     config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
     known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
-    with engine.begin() as connection:
-        found = MigrationContext.configure(connection).get_current_revision()
-        if found is not None and found not in known:
-            raise InputError(
-                f"the data has format {found}, from a newer vppcast; this one reads up to format {known[0]}. "
-                "Nothing was changed; upgrade vppcast, or use another data directory or database"
-            )
-        if found != known[0]:
-            config.attributes["connection"] = connection
-            command.upgrade(config, "head")
-    if engine.dialect.name == "sqlite":
-        with engine.connect() as connection:
-            connection.connection.cursor().execute("PRAGMA journal_mode = WAL").close()
+    found, to = format_of(connection), to or known[0]
+    if newer := {found, to} - {None, *known}:
+        raise InputError(
+            f"the data has format {newer.pop()}, from a newer vppcast; this one reads up to format {known[0]}. "
+            "Nothing was changed; upgrade vppcast, or use another data directory or database"
+        )
+    if found != to:
+        config.attributes["connection"] = connection
+        command.upgrade(config, to)

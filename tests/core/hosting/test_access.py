@@ -32,6 +32,7 @@ COMMON = {
     "GET /healthz": ANYONE,
     "GET /readyz": ANYONE,
     "GET /docs": ANYONE,
+    "GET /docs/{file}": ANYONE,
     "GET /openapi.json": ANYONE,
     "GET /metrics": OWNER,
     "DELETE /v1/runs": OWNER,

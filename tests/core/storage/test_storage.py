@@ -10,7 +10,6 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from tests.support.cluster import differences, eventually
-from tests.support.cluster_postgres import Postgres
 from tests.support.cluster_scenario import LINE, scenario
 from tests.support.proxy import Gate
 from vppcast_core.errors import InputError, NotReadyError
@@ -25,24 +24,6 @@ class Table(Model):
 
 
 NOTE, TABLE = RecordType("note", Pointer), RecordType("table", Table)
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres() as server:
-        yield server
-
-
-@pytest.fixture(params=["sqlite", "postgresql"])
-def new_url(request, tmp_path_factory):
-    if request.param == "sqlite":
-        return lambda: f"sqlite:///{tmp_path_factory.mktemp('store') / 'data.sqlite3'}"
-    return request.getfixturevalue("postgres").new_database
-
-
-@pytest.fixture
-def url(new_url):
-    return new_url()
 
 
 @pytest.fixture
@@ -181,7 +162,9 @@ def test_two_processes_cannot_use_one_postgresql_database_even_after_it_has_rest
         first.write(NOTE.row("key", Pointer(to="value")))
     assert second.keys(NOTE) == []
     second.close()
-    assert first.keys(NOTE) == []
+    with pytest.raises(NotReadyError, match="has lost its database"):
+        first.write(NOTE.row("key", Pointer(to="value")))
+    assert sql(url, "SELECT key FROM records WHERE kind = 'note'") == []
 
 
 def test_a_database_that_cannot_be_opened_is_explained_without_its_password(postgres, tmp_path):
@@ -234,9 +217,9 @@ def test_runs_outlast_kills_and_are_paged_and_pruned(expected, prepare, new_url)
     assert "has been pruned" in late.json()["detail"]
 
     assert [prune(operator, 0), prune(north, 0)] == [1, 4]
-    for party, left in ((operator, []), (north, [("holdings",)]), (cluster.dso, [("market",)])):
+    for party, left in ((operator, []), (north, [("holdings",), ("sites put",)]), (cluster.dso, [("market",)])):
         url = party.environment["VPPCAST_DATABASE_URL"]
-        assert sql(url, "SELECT kind FROM records WHERE kind != 'setting'") == left
+        assert sql(url, "SELECT kind FROM records WHERE kind != 'setting' ORDER BY kind") == left
 
 
 def test_keep_days_prunes_old_runs_by_itself(prepare):
