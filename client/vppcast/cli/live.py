@@ -102,6 +102,12 @@ def _outcome(operator: "Connection", tick: "LastTick") -> str:
     said = [f"run {result.id} {result.status} in {counted(result.rounds, 'round')}.", result.reason]
     for use in result.like_day or ():
         said.append(f"A like day stands in for a feed of {use.party} in {counted(len(use.periods), 'period')}.")
+    parts = [result.totals] if result.totals else result.subregions.values()
+    if missed := sum(part.targets_missed or 0 for part in parts):
+        said.append(
+            f"It misses {counted(missed, 'target')}, which the aggregators list at GET /v1/runs/{result.id}. "
+            "A car that was added during its stay counts as just arrived, until it reports."
+        )
     return " ".join(filter(None, said))
 
 

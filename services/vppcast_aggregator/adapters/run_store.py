@@ -7,6 +7,7 @@ from vppcast_aggregator.adapters import format_1
 from vppcast_aggregator.adapters.delivery_store import DeliveryStore
 from vppcast_aggregator.adapters.devices.order_store import ORDER_RECORDS
 from vppcast_aggregator.adapters.devices.run_start import RUN_START
+from vppcast_aggregator.adapters.devices.set_aside import SET_ASIDE
 from vppcast_aggregator.adapters.disclosures import DISCLOSURE_RECORDS, DisclosureStore
 from vppcast_aggregator.adapters.mask_store import MASK_RECORDS, MaskStore
 from vppcast_aggregator.adapters.rounds_store import ROUND_RECORDS, RoundsStore
@@ -73,6 +74,7 @@ _OF_A_RUN = (
     *ROUND_RECORDS,
     *ORDER_RECORDS,
     RUN_START,
+    SET_ASIDE,
     *DISCLOSURE_RECORDS,
     *MASK_RECORDS,
 )

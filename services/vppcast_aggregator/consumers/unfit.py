@@ -62,20 +62,21 @@ def _idled(table: ConsumerTable, ids: Collection[str]) -> ConsumerTable:
 
 
 def sites_that_fit(
-    subregion: str, consumers: SubregionConsumers, table: SiteTable, clock: Clock
-) -> tuple[SiteTable, Sites | None, Unfit]:
+    subregion: str, consumers: SubregionConsumers, clock: Clock
+) -> tuple[SiteTable | None, Sites | None, Unfit]:
     """A site that does not fit is planned without its devices, which then get no set-points.
 
     It stays in the plan, since its load still counts against the subregion's limits, and it is still billed.
+    There is a table only if it differs from theirs.
     """
 
     def build(table: SiteTable) -> Sites | None:
         return build_sites(subregion, consumers.model_copy(update={"sites": [], "site_table": table}), clock)
 
     try:
-        return table, build(table), Unfit()
+        return None, build_sites(subregion, consumers, clock), Unfit()
     except FleetError as error:
-        if not error.ids:
+        if not error.ids or (table := consumers.as_site_table()) is None:
             raise
         unfit = Unfit().and_those_of(error)
     table = _with_stand_ins(_without_devices(table, unfit.ids), consumers, consumers.local(clock))

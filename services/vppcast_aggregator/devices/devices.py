@@ -9,12 +9,14 @@ from vppcast_aggregator.adapters.devices.meters import Meters
 from vppcast_aggregator.adapters.devices.order_store import OrderIndex, OrderStore
 from vppcast_aggregator.adapters.devices.pauses import Pauses
 from vppcast_aggregator.adapters.devices.run_start import RUN_START, RunStart, SiteStates
-from vppcast_aggregator.adapters.devices.site_book import Roster, SiteBook
+from vppcast_aggregator.adapters.devices.set_aside import SetAside
+from vppcast_aggregator.adapters.devices.site_book import SiteBook
 from vppcast_aggregator.adapters.devices.site_tokens import SiteTokens
 from vppcast_aggregator.adapters.run_store import RunStore, Snapshot
 from vppcast_aggregator.consumers.errors import FleetError
 from vppcast_aggregator.consumers.sites.build import build_sites
 from vppcast_aggregator.consumers.sites.model import Sites
+from vppcast_aggregator.consumers.unfit import sites_that_fit
 from vppcast_aggregator.devices.dispatch import Dispatch
 from vppcast_aggregator.devices.overview import Overview
 from vppcast_aggregator.devices.readings import Readings
@@ -29,7 +31,7 @@ from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.site_results import ConnectionUse
 from vppcast_core.messages.site_table import SiteTable
 from vppcast_core.storage.store import Row, Store
-from vppcast_core.values.base import Floats
+from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.local_time import WEEK_S
 
@@ -48,17 +50,30 @@ class Devices:
         self.dispatch = Dispatch(self.book, self.orders, self.pauses, runs.in_force, time)
         self.registry = Registry(name, self.book, SiteTokens(store), self.pauses, self.readings, self.dispatch, time)
         self.overview = Overview(self.book, self.readings, self.meters, self._flags, self.dispatch, time)
+        self.set_aside = SetAside(store, self._flags, time)
         trail = Trail(self.orders, self.pauses, runs.in_force)
         self._starts = Starts(store, self.readings, self.meters, self._flags, trail)
 
     def start_of(self, run: str, snapshot: Snapshot) -> list[Row]:
         """What to store as a run opens, under the consumers' lock. Sites that are only listed need nothing."""
-        roster = self.book.roster()
-        states = self._states(roster, snapshot)
-        if states is None and not roster.is_changed:
+        roster, is_dispatched = self.book.roster(), snapshot.dispatched_s is not None
+        table, sites = self._on_clock(run, roster.table, snapshot)
+        is_changed = roster.is_changed or table is not roster.table
+        states = self._states(table, roster.stored_s, sites, snapshot) if table and sites else None
+        if states is None and not is_changed:
             return []
-        table = roster.table if roster.is_changed else None
-        return [RUN_START.row(run, RunStart(is_changed=roster.is_changed, table=table, states=states))]
+        paused_rows = np.flatnonzero([self.pauses.is_paused(id) for id in table.ids] if table and is_dispatched else [])
+        start = RunStart(
+            is_changed=is_changed,
+            table=table if is_changed else None,
+            states=states,
+            paused_rows=paused_rows if len(paused_rows) else None,
+        )
+        return [RUN_START.row(run, start)]
+
+    def paused_rows(self, run: str) -> Ints | None:
+        """The sites that were paused when a dispatched run began, if any were."""
+        return start.paused_rows if (start := self._store.get(RUN_START, run)) else None
 
     def sites(self, run: str) -> Sites | None:
         """A run's sites as it began with them. Raises FleetError."""
@@ -107,21 +122,32 @@ class Devices:
             consumers = _with(consumers, start.table)
         return snapshot.with_feeds(consumers), start.states if start else None
 
-    def _states(self, roster: Roster, snapshot: Snapshot) -> SiteStates | None:
-        clock, is_dispatched = snapshot.clock, snapshot.dispatched_s is not None
-        if roster.table is None or (consumers := self.book.consumers) is None:
-            return None
-        is_live = is_dispatched or self.readings.reported() or len(self.meters) or len(learned_rows(roster.table))
-        if not (is_live or self._starts.has_carried() or self._runs.in_force.between(-np.inf, np.inf)):
-            return None
+    def _on_clock(self, run: str, table: SiteTable | None, snapshot: Snapshot) -> tuple[SiteTable | None, Sites | None]:
+        """The table to plan, and its sites unless they just start as they are listed."""
+        if table is None or (consumers := self.book.consumers) is None:
+            return table, None
+        is_live = self.readings.reported() or len(self.meters) or len(learned_rows(table)) or self._starts.has_carried()
+        if snapshot.dispatched_s is None and not (is_live or self._runs.in_force.between(-np.inf, np.inf)):
+            return table, None
+        fed = snapshot.with_feeds(_with(consumers, table))
         try:
-            sites = build_sites(self._name, snapshot.with_feeds(_with(consumers, roster.table)), clock)
+            if snapshot.dispatched_s is None:
+                return table, build_sites(self._name, fed, snapshot.clock)
+            fitted, sites, unfit = sites_that_fit(self._name, fed, snapshot.clock)
         except FleetError:
             # Building them for the run fails in the same way, and reports it.
-            return None
-        now_s = self._runs.time.now_s()
-        dated = consumers.local(clock).model_copy(update={"start": clock.start or datetime.fromtimestamp(now_s, UTC)})
-        return self._starts.states(roster.table, roster.stored_s, sites, dated, now_s, is_dispatched) if sites else None
+            return table, None
+        self.set_aside.note_sites(run, unfit)
+        return fitted or table, sites
+
+    def _states(self, table: SiteTable, stored_s: Floats, sites: Sites, snapshot: Snapshot) -> SiteStates:
+        now_s, clock = self._runs.time.now_s(), snapshot.clock
+        own = {
+            "start": clock.start or datetime.fromtimestamp(now_s, UTC),
+            "timezone": self.book.timezone or clock.timezone,
+        }
+        is_dispatched = snapshot.dispatched_s is not None
+        return self._starts.states(table, stored_s, sites, clock.model_copy(update=own), now_s, is_dispatched)
 
 
 def _with(consumers: SubregionConsumers, table: SiteTable | None) -> SubregionConsumers:

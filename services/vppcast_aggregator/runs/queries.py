@@ -43,6 +43,8 @@ class OwnerQueries:
         except FleetError as error:
             return RunReport(faults=str(error))
         report = RunReport(committed=committed is not None, settled=settled is not None, adjustments=adjustments)
+        if faults := self._subregions.set_aside.faults(run):
+            report = report.model_copy(update={"faults": faults})
         if index := self._store.sites.index(run):
             report = report.model_copy(update={"sites": index.summary})
         if use := self._store.sites.connection(run):

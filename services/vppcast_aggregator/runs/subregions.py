@@ -10,12 +10,14 @@ from vppcast_aggregator.consumers.flexible.stays import Progress
 from vppcast_aggregator.consumers.sites.build import connection_limits
 from vppcast_aggregator.consumers.sites.model import Sites
 from vppcast_aggregator.consumers.sites.solver import SiteSolver
+from vppcast_aggregator.consumers.unfit import loads_that_fit
 from vppcast_aggregator.devices.devices import Devices
 from vppcast_aggregator.runs.deliveries import Deliveries
 from vppcast_aggregator.runs.smoothed_rounds import SmoothedRounds
 from vppcast_aggregator.subregion.net_demand import Subregion
 from vppcast_aggregator.subregion.predictions import PredictionTerms
 from vppcast_aggregator.subregion.replay.site_course import SiteCourse
+from vppcast_aggregator.subregion.sites.paused import SolverAroundPauses
 from vppcast_aggregator.subregion.smoothed import SmoothedSubregion
 from vppcast_core.errors import ConflictError
 from vppcast_core.limits import MAX_ACTIVE_RUNS
@@ -56,7 +58,7 @@ class Subregions:
 
     def __init__(self, name: str, store: RunStore, devices: Devices) -> None:
         self._name, self._store, self._devices = name, store, devices
-        self.deliveries = Deliveries(store, self.committed)
+        self.deliveries, self.set_aside = Deliveries(store, self.committed), devices.set_aside
         # Only a backtest sets these two.
         self.course: SiteCourse | None = None
         self.replayed: Progress | None = None
@@ -72,7 +74,12 @@ class Subregions:
             snapshot = self._store.snapshot(run)
             if (built := self._store.loads(run, snapshot)) is None:
                 consumers = self._store.consumers_of(snapshot)
-                built = build_loads(self._name, consumers, snapshot.clock, self._progress(snapshot))
+                given = self._name, consumers, snapshot.clock, self._progress(snapshot)
+                if snapshot.dispatched_s is None:
+                    built = build_loads(*given)
+                else:
+                    built, unfit = loads_that_fit(*given)
+                    self.set_aside.note_consumers(run, unfit, cuts=built[1])
                 built = self._store.keep_loads(run, snapshot, *built)
             loads, adjustments = built
             return OpenRun(snapshot, SplitLoads.of(loads), adjustments)
@@ -100,7 +107,11 @@ class Subregions:
     def smoothed(self, run: str, preliminary: bool) -> SmoothedRounds:
         def build() -> SmoothedRounds:
             subregion, given = self.informed(run, preliminary), self.sites(run)
-            solver = SiteSolver(given.sites) if given.sites else None
+            solver, paused_rows = None, self._devices.paused_rows(run)
+            if given.sites:
+                solver = (
+                    SiteSolver(given.sites) if paused_rows is None else SolverAroundPauses(given.sites, paused_rows)
+                )
             return SmoothedRounds(SmoothedSubregion(subregion, solver, given.limits_kw), self._store.rounds)
 
         return self._smoothed.get((run, preliminary), build)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vppcast_core.errors import PartyError
+from vppcast_core.errors import InputError, PartyError
 from vppcast_core.messages import protocol
 from vppcast_core.messages.feed_status import LikeDayUse
 from vppcast_core.messages.protocol import Link
@@ -84,13 +84,16 @@ class Coordinator:
             )
             try:
                 return await self._links[subregion.name].send(protocol.OPEN, message, inputs.spec.round_timeout_s)
-            except PartyError as error:
+            except (PartyError, InputError) as error:
                 self.rounds.hold(subregion.name, error)
                 return protocol.Opened(run=self._run, infeasible=0)
 
         replies = await gather_by_name({subregion.name: open_at(subregion) for subregion in inputs.subregions})
         if unplannable := {name: reply.infeasible for name, reply in replies.items() if reply.infeasible}:
-            raise UnplannableError(unplannable)
+            if self.precedents is None:
+                raise UnplannableError(unplannable)
+            for name, count in unplannable.items():
+                self.rounds.hold(name, UnplannableError({name: count}))
         self._like_day = {self._links[name].party: reply.like_day for name, reply in replies.items()}
         await self.rounds.opened(replies)
 
@@ -117,7 +120,7 @@ class Coordinator:
             if name not in rounds.held:
                 try:
                     return await provide(self._run, spec, subregion, self._links[name], slope, preliminary)
-                except PartyError as error:
+                except (PartyError, InputError) as error:
                     rounds.hold(name, error)
             return self._preliminary_sales.get(name) or without_sale(subregion)
 
