@@ -44,7 +44,7 @@ def test_the_table_the_scores_and_the_report_agree_with_a_run_and_a_backtest(doc
     planned = vppcast.run(source, in_process=True).subregions[NAME]
     assert planned.quantiles_kw == {f"0.{tenth}": pytest.approx(table[f"q{tenth}0"][:24]) for tenth in (1, 5, 9)}
     replayed_kw = backtest(source, "2025-03-17", "2025-03-17").output_frame()["vppcast_kw"].to_list()
-    assert replayed_kw == planned.expected_renewables_kw == pytest.approx(quantiles_kw.mean(axis=1))
+    assert replayed_kw == pytest.approx(quantiles_kw.mean(axis=1)) == planned.expected_renewables_kw
 
     page.goto((tmp_path / "report.html").as_uri())
     assert page.locator(".lead").inner_text().startswith(f"{NAME} was forecast with an RMSE of")
