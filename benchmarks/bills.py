@@ -1,6 +1,6 @@
 """How much bills store for many metered sites: python -m benchmarks.bills [SITES]
 
-It bills some hours of homes with a battery and noisy meters, corrects the last of them, and scales that to a year.
+It bills some hours of homes with a battery and noisy meters, corrects their prices, and scales that to a year.
 """
 
 import sys

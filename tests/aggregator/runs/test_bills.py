@@ -266,3 +266,23 @@ def test_a_restarted_operator_goes_on_and_ticks_within_a_period_bill_it_once():
         assert (bill(vpp).import_kwh, bill(vpp).corrections) == (approx(4 * 1.75), [])
 
     play(story, "10:15", period_minutes=60, schedule={"every_minutes": 30, "horizon_hours": 1})
+
+
+def test_in_whatever_order_readings_come_bills_end_at_the_meter_and_no_entry_changes():
+    rng, clocks = np.random.default_rng(3), ["10:00", "10:15", "10:30", "10:45", "11:00"]
+    kwh = rng.uniform(0, 5, 4).round(3)
+    totals = dict(zip(clocks, np.append(0, kwh.cumsum()).tolist(), strict=True))
+
+    async def story(vpp):
+        await settle(vpp, "11:01")
+        before = bill(vpp)
+        for clock in rng.permutation(clocks * 2).tolist():
+            read(vpp, {clock: totals[clock]})
+            await vpp.settler.settle()
+            after = bill(vpp)
+            assert (after.settled, after.corrections[: len(before.corrections)]) == (before.settled, before.corrections)
+            before = after
+        assert (after.import_kwh, after.unmetered_kwh, after.peak_fee) == approx((kwh.sum(), 0, 40 * kwh.max()))
+        assert after.energy_charge == approx(kwh @ price(4 * kwh + 15))
+
+    play(story, north={"sites": [HOME | {"peak_fee_per_kw": 10}]})

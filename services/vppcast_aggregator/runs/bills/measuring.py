@@ -57,6 +57,9 @@ class Measurer:
         pieces, timezone = self._pieces.between(start_s, end_s), self._devices.book.timezone or timezone
         shares = [(min(each.end_s, end_s) - max(each.start_s, start_s)) / (end_s - start_s) for each in pieces]
         terms = self._with_listed_sites(self._terms(pieces, shares), start_s, end_s, timezone)
+        terms = terms._replace(
+            planned_kw=terms.planned_kw.round(USAGE_DIGITS), shift_kw=terms.shift_kw.round(USAGE_DIGITS)
+        )
         terms = Terms(*(table := Table.of(terms)).values(len(self._accounts)))
         sites = [account for account in self._accounts.sites() if terms.count[account]]
         usage = _metered(np.array(Usage.planned(terms)), terms, sites, self._read(sites, [start_s], [end_s])[:, :, 0])
