@@ -10,7 +10,7 @@ from tests.support.stay_recovery import FromTotals, blind, from_matrix, share_re
 from tests.support.stay_traffic import NAMES, draw_cars, read, record
 
 # Small fleets are drawn several times, so that a share rests on at least this many cars.
-_LEAST_CARS = 9
+_LEAST_CARS = 6
 # For more cars the sparse fit does worse than a blind guess.
 _MOST_SPARSE = 100
 # Algorithm 1 does not settle on these fleets, and its later rounds repeat the earlier ones.
