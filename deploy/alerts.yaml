@@ -40,3 +40,9 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: The prices of {{ $labels.feed }} end within six hours, and plans rest on a like day's.
+      - alert: BrokerIsAway
+        expr: vppcast_mqtt_connected == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: An aggregator cannot reach its MQTT broker, so devices get no new plans. Its log says why.

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager, nullcontext
 from fastapi import FastAPI
 
 from vppcast_aggregator.api.bill_routes import add_bill_routes
+from vppcast_aggregator.api.dashboard.routes import add_dashboard
 from vppcast_aggregator.api.metrics import AskingMetrics
 from vppcast_aggregator.api.mqtt_metrics import MqttMetrics
 from vppcast_aggregator.api.routes import add_routes
@@ -25,6 +26,7 @@ from vppcast_core.masks.identity import IDENTITY_FILE, Identity
 from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.policy import Policy
+from vppcast_core.pages.sign_in import SignIns
 from vppcast_core.values.wall_time import REAL_TIME, WallTime
 
 
@@ -57,6 +59,7 @@ def create_aggregator(
 
     checks = {"owner": holder_of(settings.owner_tokens()), "link": holder_of(settings.link_tokens())}
     checks |= site_checks(aggregator.devices, checks["owner"])
+    checks["dashboard"] = (sign_ins := SignIns(settings.owner_tokens())).admits
     app = create_app(
         "aggregator",
         checks,
@@ -75,4 +78,5 @@ def create_aggregator(
     add_bill_routes(app, aggregator.bills)
     add_site_routes(app, aggregator.devices)
     add_feed_routes(app, poller)
+    add_dashboard(app, name or "this subregion", aggregator, bridge, sign_ins)
     return app

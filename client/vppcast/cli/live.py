@@ -55,7 +55,10 @@ def live(
         for party in parties:
             _say(f"  {party.title:<{width}}  {party.url}  token in {party.token_file}")
         _say(f"It plans {schedule.horizon_hours:g} h ahead, every {schedule.every_minutes:g} min. Ctrl-C stops it.")
-        _follow(supervisor, operator, loaded.spec.timezone)
+        pages = {"Dashboard": operator}
+        for name, party in zip(loaded.consumers, peers[1:], strict=True):
+            pages[f"Sites of {name}"] = party
+        _follow(supervisor, operator, pages, loaded.spec.timezone)
     _say("Stopped. The same command goes on from here.")
 
 
@@ -63,7 +66,7 @@ def _say(line: str) -> None:
     print(line, flush=True)
 
 
-def _follow(supervisor: "Supervisor", operator: "LocalParty", timezone: str) -> None:
+def _follow(supervisor: "Supervisor", operator: "LocalParty", pages: dict[str, "LocalParty"], timezone: str) -> None:
     """Tells of each tick, and of each party that ends."""
     from vppcast.remote.connection import Connection
     from vppcast_core.hosting.tokens import TokenFile
@@ -78,8 +81,9 @@ def _follow(supervisor: "Supervisor", operator: "LocalParty", timezone: str) -> 
         token = TokenFile(operator.token_file).current() or ""
         with suppress(VppcastError), closing(Connection(operator.url, token, timeout_s=5)) as connection:
             if wants_link:
-                _say(f"Dashboard: {operator.url}{connection.request('POST', '/v1/sign-in-links')['path']}")
-                _say("That link signs in one browser. Press Enter for another, or sign in with the operator's token.")
+                for title, party in pages.items():
+                    _say(f"{title}: {_sign_in_link(party)}")
+                _say("A link signs in one browser. Press Enter for new ones, or sign in with that party's token.")
                 wants_link = False
             status = ScheduleStatus.model_validate(connection.request("GET", "/v1/schedule"))
             if status.last_tick and status.last_tick != told:
@@ -90,6 +94,17 @@ def _follow(supervisor: "Supervisor", operator: "LocalParty", timezone: str) -> 
                 _say(f"Run {status.in_force} is in force.")
             is_first = False
         wants_link |= _enter_is_pressed()
+
+
+def _sign_in_link(party: "LocalParty") -> str:
+    """Its plain address, if it does not answer."""
+    from vppcast.remote.connection import Connection
+    from vppcast_core.hosting.tokens import TokenFile
+
+    token = TokenFile(party.token_file).current() or ""
+    with suppress(VppcastError), closing(Connection(party.url, token, timeout_s=5)) as connection:
+        return f"{party.url}{connection.request('POST', '/v1/sign-in-links')['path']}"
+    return party.url
 
 
 def _outcome(operator: "Connection", tick: "LastTick") -> str:

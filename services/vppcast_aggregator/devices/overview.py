@@ -40,11 +40,11 @@ class Overview:
 
     def site(self, site: str) -> SiteStatus:
         self._book.get(site)
-        return self._statuses([site])[0]
+        return self.statuses([site])[0]
 
     def page(self, offset: int, limit: int) -> StatusPage:
         ids = self._book.ids()
-        return StatusPage(total=len(ids), offset=offset, sites=self._statuses(ids[offset : offset + limit]))
+        return StatusPage(total=len(ids), offset=offset, sites=self.statuses(ids[offset : offset + limit]))
 
     def flag_page(self, offset: int, limit: int) -> FlagPage:
         found = self.findings()
@@ -77,7 +77,7 @@ class Overview:
                     reported = self._readings.reported().get((site, device), NOTHING)
                     yield Heard(site, device, reported.newest_s, reported.plugged_in is False)
 
-    def _statuses(self, sites: Sequence[str]) -> list[SiteStatus]:
+    def statuses(self, sites: Sequence[str]) -> list[SiteStatus]:
         flags = defaultdict(list)
         for finding, count in self.findings(set(sites)):
             flags[finding.site].append(flag_of(finding, count))

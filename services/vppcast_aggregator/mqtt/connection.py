@@ -168,7 +168,9 @@ class Connection:
     def _received(self, _: Client, __: Any, it: MQTTMessage) -> None:
         # What was queued for the session comes before the answer to the subscription.
         is_fresh = bool(self._subscribed) and not (it.retain or it.dup)
-        self.inbox.append(Incoming(it.topic, it.payload, self._time.now_s(), is_fresh, it.retain, it.mid, it.qos))
+        self.inbox.append(
+            Incoming(it.topic, bytes(it.payload), self._time.now_s(), is_fresh, it.retain, it.mid, it.qos)
+        )
         self._on_news()
 
 

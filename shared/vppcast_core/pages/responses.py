@@ -16,8 +16,13 @@ from vppcast_core.logs import current_run
 from vppcast_core.reports.render import SHARED_TEMPLATES, offline_policy, render, source_hash
 
 
+def html_of(template: Path, /, **values: object) -> str:
+    """It blocks."""
+    return render(template, script=_script(), **values)
+
+
 async def render_page(templates: Path, name: str, status_code: int = 200, /, **values: object) -> Response:
-    return HTMLResponse(await asyncio.to_thread(render, templates / name, script=_script(), **values), status_code)
+    return HTMLResponse(await asyncio.to_thread(html_of, templates / name, **values), status_code)
 
 
 def page_route(app: FastAPI, method: str, path: str, role: str = "dashboard") -> Callable[[Callable[..., Any]], None]:

@@ -81,6 +81,9 @@ ROUTES = {
         **{f"GET /v1/{part}": OWNER for part in ("sites", "readings", "flags", "setpoints", "dispatch")},
         "POST /v1/readings": OWNER,
         "PUT /v1/dispatch": OWNER,
+        "POST /v1/sign-in-links": OWNER,
+        **dict.fromkeys(("GET /sign-in", "POST /sign-in"), ANYONE),
+        **dict.fromkeys(("POST /sign-out", "GET /", "GET /site", "POST /dispatch"), PAGE),
         "GET /v1/bills": OWNER,
         **{f"POST /v1/link/{name}": LINK for name in ("measure", "masked-measure", "price")},
         "GET /v1/link/ready": LINK,
@@ -118,9 +121,9 @@ def tokens_of(cluster):
     return {key: file.current() for key, file in files.items()}
 
 
-def cookie_of(operator):
-    signed_in = operator.http.post("/sign-in", data={"token": operator.owner.current()})
-    operator.http.cookies.clear()
+def cookie_of(party):
+    signed_in = party.http.post("/sign-in", data={"token": party.owner.current()})
+    party.http.cookies.clear()
     return {"cookie": signed_in.headers["set-cookie"].partition(";")[0], "sec-fetch-site": "same-origin"}
 
 
@@ -145,7 +148,7 @@ def test_every_route_admits_its_own_callers_and_no_other(prepare, tmp_path):
         callers |= {key: {"authorization": f"Bearer {token}"} for key, token in tokens.items()}
         for route, allowed in routes.items():
             method, path = route.replace("{run}", run).replace("{name:path}", "north").split()
-            callers["operator", "cookie"] = cookie_of(cluster.operator)
+            callers |= {(it, "cookie"): cookie_of(cluster.parties[it]) for it in ("operator", "north")}
             # A body that no route takes, so that those who are admitted change nothing.
             answers = {
                 caller: party.http.request(method, path, headers=headers, json={"unknown": 1})

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from datetime import datetime
 from itertools import pairwise
 
@@ -78,6 +79,12 @@ class Bills:
                     self._devices.registry.get(site)
                 chosen = [] if account is None else [account]
             return statement_of(self._ledger, self._accounts, start_s, end_s, chosen, offset, limit)
+
+    def of_sites(self, sites: Sequence[str], start: datetime) -> Statement:
+        """Of those among them that have ever been billed."""
+        with self._lock:
+            chosen = [account for site in sites if (account := self._accounts.find("site", site)) is not None]
+            return statement_of(self._ledger, self._accounts, start.timestamp(), math.inf, chosen, 0, len(chosen))
 
     def catch_up(self) -> None:
         """Call it before pruning runs."""

@@ -1,0 +1,1 @@
+"""The page on which an aggregator's owner watches its sites."""
