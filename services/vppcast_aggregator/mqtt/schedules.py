@@ -10,6 +10,9 @@ from typing import NamedTuple
 from vppcast_aggregator.mqtt.topics import Message, Outlet, as_json
 from vppcast_core.messages.setpoints import Steps
 
+# A plan stops just short of zero, and a watt or two should not wake a charger.
+_LEAST_KW = 0.005
+
 
 class Orders(NamedTuple):
     """What an outlet should hold from now until `until_s`."""
@@ -25,8 +28,7 @@ def orders_for(outlet: Outlet, steps: Steps, values_kw: Sequence[float | None], 
     if not (steps.start and steps.valid_until and steps.period_minutes) or all(kw is None for kw in values_kw):
         return Orders([])
     start_s, end_s = steps.start.timestamp(), steps.valid_until.timestamp()
-    # To the watt, and without a negative zero.
-    rounded = [None if kw is None else round(kw, 3) + 0.0 for kw in values_kw]
+    rounded = [None if kw is None else 0.0 if abs(kw) < _LEAST_KW else round(kw, 3) for kw in values_kw]
     firsts = [step for step, kw in enumerate(rounded) if step == 0 or kw != rounded[step - 1]]
     edges_s = [*(start_s + 60 * steps.period_minutes * step for step in firsts), end_s]
     stamped = [{"start": _stamp(at_s), "kw": rounded[step]} for at_s, step in zip(edges_s, firsts, strict=False)]

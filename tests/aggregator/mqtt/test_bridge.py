@@ -3,6 +3,7 @@
 import asyncio
 import json
 import re
+import socket
 import subprocess
 import threading
 from contextlib import contextmanager
@@ -15,7 +16,10 @@ from tests.support.cluster import eventually
 from tests.support.live_sites import HOUR, MONDAY, Live, car, stamp
 from tests.support.mosquitto import Mosquitto
 from tests.support.needs import ROOT
+from vppcast_aggregator.api.mqtt_metrics import MqttMetrics
 from vppcast_aggregator.mqtt.bridge import Bridge
+from vppcast_aggregator.mqtt.connection import Connection
+from vppcast_aggregator.mqtt.topics import Topics
 from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.sites import Site
@@ -91,6 +95,14 @@ def test_the_broker_drops_a_retained_set_point_when_it_runs_out(broker):
     assert broker.retained()[PLAN].properties.MessageExpiryInterval == pytest.approx(2 * HOUR, abs=120)
 
 
+def test_the_broker_says_offline_for_an_aggregator_that_vanishes(broker):
+    device, connection = broker.device("#"), Connection(Broker(url=broker.url), Topics(P), Live().time, lambda: None)
+    connection.open([])
+    connection._client.socket().shutdown(socket.SHUT_RDWR)
+    assert device.wait(f"{P}/status") == "offline"
+    assert broker.retained()[f"{P}/status"].payload == b"offline"
+
+
 def test_a_pause_clears_what_is_retained_of_one_site_or_all(broker):
     live, device, other = Live(homes("home", "shop")), broker.device("#"), f"{P}/shop/car/plan"
     live.plan(PRICES)
@@ -113,6 +125,9 @@ def test_it_waits_for_a_broker_and_fills_one_that_has_lost_everything(broker):
     broker.kill()
     with bridged(live, broker.url, connects=False) as bridge:
         assert "check url, and that the broker is running" in bridge.problem
+        assert {metric.name: metric.samples[0].value for metric in MqttMetrics(bridge).collect()} == dict.fromkeys(
+            ("vppcast_mqtt_connected", "vppcast_mqtt_sites_waiting", "vppcast_mqtt_messages"), 0
+        )
         assert broker.start().device("#").wait(SETPOINT)["kw"] == 11
         broker.kill()
         live.time.set(MONDAY + 3 * HOUR)
@@ -244,6 +259,18 @@ def test_the_manuals_rules_keep_each_site_to_its_own_topics(guarded):
         assert (energy_kwh(live), energy_kwh(live, "home/2"), bridge.counts["denied"]) == (None, 2, 0)
     seen = {re.sub(r"vppcast_\w+", "ID", message.topic) for message in home.messages}
     assert seen == {SETPOINT, PLAN, f"{P}/status", f"{P}/home/problem", "homeassistant/sensor/home/ID/config"}
+
+
+def test_it_shows_its_own_certificate_to_a_broker_that_asks(tmp_path):
+    (ca := trustme.CA()).cert_pem.write_to_path(ca_file := tmp_path / "ca.pem")
+    ca.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(own := tmp_path / "own.pem")
+    settings = f"cafile {ca_file}\ncertfile {own}\nkeyfile {own}\nrequire_certificate true\nallow_anonymous true"
+    with Mosquitto(tmp_path, settings) as broker:
+        keys = {"url": broker.url.replace("mqtt:", "mqtts:"), "ca_file": ca_file}
+        with bridged(Live(), connects=False, **keys) as bridge:
+            assert not bridge.is_connected
+        with bridged(Live(), **keys, cert_file=own, key_file=own) as bridge:
+            assert bridge.problem is None
 
 
 def test_what_keeps_it_from_the_broker_is_named_and_a_new_password_needs_no_restart(guarded, caplog):
