@@ -153,7 +153,7 @@ class Dso:
         def delete(runs: Sequence[str]) -> int:
             with self._specs.lock:
                 self._store.write(delete=[(RUN, runs), (FED, runs)])
-            self._horizons.clear()
+            self._horizons.keep_runs(lambda run: run not in runs)
             return len(runs)
 
         pruned = in_batches(self._store.keys(RUN, made_before_s), delete)

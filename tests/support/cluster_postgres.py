@@ -7,6 +7,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
@@ -51,6 +52,20 @@ class Postgres:
         name = f"party_{next(self._numbers)}"
         self.administer(f"CREATE DATABASE {name}")
         return self._url(name)
+
+    @contextmanager
+    def database_on(self, folder):
+        """Its own tables are in the folder."""
+        if self._user:
+            shutil.chown(folder, self._user)
+        name = _name(url := self.new_database())
+        self.administer(f"CREATE TABLESPACE {name} LOCATION '{folder}'")
+        self.administer(f"ALTER DATABASE {name} SET default_tablespace = {name}")
+        try:
+            yield url
+        finally:
+            self.administer(f"DROP DATABASE {name} WITH (FORCE)")
+            self.administer(f"DROP TABLESPACE {name}")
 
     def disconnect(self, url):
         """Ends every session with a database."""

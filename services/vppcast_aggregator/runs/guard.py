@@ -54,7 +54,7 @@ class Guard:
         }
 
     def forget(self) -> None:
-        self._runs.clear()
+        self._runs.keep_runs(self._store.is_open)
 
     def open(self, message: protocol.Open) -> protocol.Opened:
         """Fixes the consumers of a run. Of those that cannot be planned, it tells only how many."""

@@ -225,11 +225,12 @@ class Aggregator:
         self._subregions.deliveries.catch_up()
         self.devices.before_pruning()
         self.bills.catch_up()
-        if pruned := self._store.prune(made_before_s):
+        try:
+            return self._store.prune(made_before_s)
+        finally:
             self._subregions.forget()
             self._guard.forget()
             self._masker.forget()
-        return pruned
 
     def _opened(self, message: Message) -> OpenRun:
         """The run of a message that fits its clock. No error names a consumer, since it goes to the operator."""

@@ -155,4 +155,4 @@ class Subregions:
 
     def forget(self) -> None:
         for cache in (self._opened, self._informed, self._sites, self._smoothed):
-            cache.clear()
+            cache.keep_runs(self._store.is_open)

@@ -1,11 +1,9 @@
 """Backs up and restores a whole party: its database, its tokens and its identity."""
 
-import os
 import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -19,7 +17,7 @@ from vppcast_core.masks.identity import IDENTITY_FILE
 from vppcast_core.storage.backups.archive import Header, read_archive
 from vppcast_core.storage.backups.backup import snapshot_of, write_backup
 from vppcast_core.storage.backups.restore import restoring
-from vppcast_core.storage.whole_files import writing_whole
+from vppcast_core.storage.whole_files import hand_over, writing_whole
 from vppcast_core.values.safe_names import slug
 
 # A secret's name is its usual path in the data directory.
@@ -69,10 +67,10 @@ def restore(settings: Settings, peers: Peers | None, file: IO[bytes]) -> Restore
                 secret.write(header.secrets[name])
             if old:
                 path.chmod(old.st_mode)
-            _hand_over(path, old or path.parent.stat())
+            hand_over(path, old or path.parent.stat())
             written.append(path)
-    for path in {*settings.data_dir.rglob("*")} - before | {*settings.data_dir.glob("vppcast.sqlite3")}:
-        _hand_over(path, settings.data_dir.stat())
+    for path in set(settings.data_dir.rglob("*")) - before - {*written, settings.data_dir / "vppcast.sqlite3"}:
+        hand_over(path, settings.data_dir.stat())
     return Restored(header, written, aside() if aside.cache_info().currsize else None)
 
 
@@ -107,10 +105,3 @@ def _read(path: Path) -> bytes:
         raise InputError(
             f"cannot read {path}: {error.strerror}; check the path, and run this as the party's user"
         ) from None
-
-
-def _hand_over(path: Path, owner: os.stat_result) -> None:
-    """A restore by root must not lock out the user that the party runs as."""
-    if hasattr(os, "chown"):
-        with suppress(PermissionError):
-            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)

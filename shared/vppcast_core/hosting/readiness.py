@@ -6,7 +6,8 @@ from collections.abc import Awaitable, Callable
 from vppcast_core.errors import NotReadyError
 from vppcast_core.storage.store import Store
 
-_PATIENCE_S = 5
+# Below the 5 s that a deployment gives its probes.
+_PATIENCE_S = 4
 
 
 class Readiness:

@@ -32,6 +32,10 @@ class LruCache(Generic[T]):
         with self._lock:
             self._values.pop(key, None)
 
-    def clear(self) -> None:
+    def keep_runs(self, is_kept: Callable[[str], bool]) -> None:
+        """For after pruning, where a key is a run or begins with one. A run that is going on keeps what it built."""
         with self._lock:
-            self._values.clear()
+            keys = list(self._values)
+        for key in keys:
+            if not is_kept(str(key[0] if isinstance(key, tuple) else key)):
+                self.drop(key)

@@ -8,7 +8,12 @@ import numpy as np
 import pytest
 
 from tests.support.small_disk import SmallDisk
+from vppcast_aggregator.app import create_aggregator
 from vppcast_aggregator.consumers.compiling import compile_kernel
+from vppcast_aggregator.consumers.jit import Kernel
+from vppcast_aggregator.embedded import CHEAPEST_KERNEL, KERNEL, SITES_KERNEL, Aggregator
+from vppcast_core.hosting.settings import Settings
+from vppcast_core.messages.consumers import SubregionConsumers
 
 
 @pytest.fixture
@@ -46,3 +51,21 @@ def test_a_cache_on_a_full_disk_is_done_without(starts, tmp_path):
     with SmallDisk(tmp_path / "cache", 1) as disk:
         disk.fill()
         assert starts() == "compiled"
+
+
+def test_a_served_aggregator_loads_at_its_start_the_kernels_of_what_it_was_sent_before(tmp_path, monkeypatch):
+    loaded = set()
+    monkeypatch.setattr(Kernel, "compiled", lambda kernel: loaded.add(kernel))
+    monkeypatch.setattr(Kernel, "load_for", lambda kernel, work: work > 100_000 and loaded.add(kernel))
+
+    def loaded_at_start(**sent):
+        settings = Settings(tmp_path, lasting=True)
+        Aggregator("north", settings.open_store("an aggregator")).put_consumers(SubregionConsumers(**sent))
+        loaded.clear()
+        create_aggregator(settings, "north")
+        return loaded
+
+    cars = [{"id": str(number), "max_kw": 11, "energy_kwh": 5} for number in range(100)]
+    assert loaded_at_start(consumers=cars[:2]) == set()
+    assert loaded_at_start(consumers=cars, charging="cheapest") == {KERNEL, CHEAPEST_KERNEL}
+    assert SITES_KERNEL in loaded_at_start(sites=[{"id": "home"}])

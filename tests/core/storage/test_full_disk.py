@@ -3,11 +3,15 @@
 import random
 import shutil
 import sqlite3
+import tempfile
 from contextlib import closing, suppress
+from pathlib import Path
 
+import psycopg
 import pytest
 
 from tests.support.cluster_scenario import scenario
+from tests.support.small_disk import SmallDisk
 from vppcast_core.storage.database.failures import DiskFullError
 from vppcast_core.storage.pruning import in_batches
 from vppcast_core.storage.store import Pointer, RecordType, Store
@@ -69,3 +73,23 @@ def test_however_often_the_disk_fills_pruning_makes_room_and_nothing_is_lost(dis
         store.database.reclaim()
         store.database.check_writable()
         assert dict(store.scan(NOTE)) == kept
+
+
+def test_postgresql_on_a_full_disk_is_not_ready_until_it_is_pruned(postgres):
+    # PostgreSQL's user cannot enter pytest's folders.
+    with tempfile.TemporaryDirectory() as folder, SmallDisk(Path(folder, "disk"), 2) as disk:
+        Path(folder).chmod(0o755)
+        with postgres.database_on(disk.folder) as url, closing(Store.open(url, "a party")) as store:
+            draw = random.Random(0)
+            store.write(NOTE.row("first", Pointer(to=draw.randbytes(20_000).hex())))
+            with psycopg.connect(url, autocommit=True) as autovacuum:
+                autovacuum.execute("VACUUM records")
+            with pytest.raises(DiskFullError):
+                for number in range(200):
+                    store.write(NOTE.row(str(number), Pointer(to=draw.randbytes(20_000).hex())))
+            with pytest.raises(DiskFullError):
+                store.database.check_writable()
+            store.write(delete=[(NOTE, store.keys(NOTE)[:-5])])
+            store.database.reclaim()
+            store.database.check_writable()
+            store.write(NOTE.row("more", Pointer(to=draw.randbytes(200_000).hex())))

@@ -97,7 +97,7 @@ class Masker:
             self._tally.refuse("masked", f"{key} is beyond {most:.3g}, the most that a masked run allows")
 
     def forget(self) -> None:
-        self._pads.clear()
+        self._pads.keep_runs(self._store.is_open)
 
     def _pads_of(self, run: str) -> Pads:
         def agree_again() -> Pads:

@@ -15,7 +15,7 @@ from vppcast_core.storage.database import failures
 from vppcast_core.storage.database.holder import lock_postgresql
 from vppcast_core.storage.database.sqlite_file import SqliteFile
 from vppcast_core.storage.schema import connect, records, upgrade
-from vppcast_core.storage.whole_files import sync_folder, writing_whole
+from vppcast_core.storage.whole_files import hand_over, sync_folder, writing_whole
 
 Rows = Iterable[dict[str, Any]]
 _BATCH_BYTES = 4 * 2**20
@@ -58,6 +58,8 @@ def _into_file(file: SqliteFile, url: str, header: Header, rows: Rows, aside: Ca
                 _fill(connection, header, rows)
         finally:
             engine.dispose()
+        for path in (unchecked, file.lock_file):
+            hand_over(path, (file.path if file.path.exists() else file.path.parent).stat())
         # While the draft is there, no party starts on what may be half of each state.
         unchecked.replace(file.draft)
         yield

@@ -142,7 +142,8 @@ class Database:
     def reclaim(self) -> None:
         """Makes the room of deleted records usable, in steps between which others get their turn."""
         if not self.is_sqlite and self._was_full():
-            with self._connection() as connection:
+            # A table's first vacuum needs a little room itself. PostgreSQL's own will follow.
+            with suppress(DiskFullError), self._connection() as connection:
                 connection.execution_options(isolation_level="AUTOCOMMIT").exec_driver_sql("VACUUM records")
         while space := self._space:
             with self._connection() as connection:
