@@ -16,7 +16,7 @@ from tests.support.mosquitto import Mosquitto
 from tests.support.simulated_time import seconds
 
 HOUR_S, HORIZON_S, SLOPE = 3600, 86_400, 1e-5
-_LEAD_S, _REPORT_S = 60, 300
+_LEAD_S, _REPORT_S, _SETTLING_S = 60, 120, 300
 _LOST, _LATE, _TWICE, _LATE_BY_S = 0.1, 0.02, 0.05, 6 * HOUR_S
 
 
@@ -32,8 +32,11 @@ class Outage(NamedTuple):
     during: str | None = None
 
 
-async def play(folder, start, hours, homes, outages, tick_minutes=60, method="newton", seed=1):
-    """The periods are as long as the ticks. `start` is a whole hour of the daytime, when all cars are away."""
+async def play(folder, start, hours, homes, outages, tick_minutes=60, method="newton", seed=1, watch=None):
+    """The periods are as long as the ticks. `start` is a whole hour of the daytime, when all cars are away.
+
+    `watch` is given the time and the tally after each tick.
+    """
     time, listed = WatchedTime(start), subregions(homes, seed)
     async with AsyncExitStack() as stack:
         stack.callback((feed := stack.enter_context(PriceService(time))).shutdown)
@@ -48,7 +51,7 @@ async def play(folder, start, hours, homes, outages, tick_minutes=60, method="ne
         }
         parties = Parties(document, time, Mosquitto(folder))
         try:
-            return await _Loop(parties, feed, listed, 60 * tick_minutes, seed).play(hours, outages)
+            return await _Loop(parties, feed, listed, 60 * tick_minutes, seed).play(hours, outages, watch)
         finally:
             for name in reversed(list(parties.lives)):
                 await parties.kill(name)
@@ -66,7 +69,7 @@ class _Loop:
         self.known, self.delayed, self.metered = {}, [], defaultdict(set)
         self.client, self.queued = None, []
 
-    async def play(self, hours, outages):
+    async def play(self, hours, outages, watch):
         parties, end_s = self.parties, self.start_s + hours * HOUR_S
         for name in ("broker", *parties.names):
             await self._start(name)
@@ -85,8 +88,10 @@ class _Loop:
             await parties.set_time(next_s - _LEAD_S)
             self._run_sites(next_s - _REPORT_S, next_s)
             await parties.set_time(next_s)
+            if watch:
+                watch(next_s, self.tally)
         await self._read_meters(end_s, is_sure=True)
-        await parties.set_time(end_s + _REPORT_S)
+        await parties.set_time(end_s + _SETTLING_S)
         await self._count_runs()
         await audit_bills(
             parties, self.sites, self.metered, range(self.start_s, end_s + 1, self.tick_s), SLOPE, self.tally

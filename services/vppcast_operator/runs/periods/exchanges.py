@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,15 @@ class Answers:
     demand_kw: dict[str, Floats]
     sum_kw: Floats | None
     waiting: Floats
+
+
+class Clearing(NamedTuple):
+    """One period in the market. It `is_estimate` if a like day stood in for a feed."""
+
+    price_per_kwh: float
+    curtailed_kw: float
+    shortfall_kw: float
+    is_estimate: bool
 
 
 class Exchanges:
@@ -73,27 +83,34 @@ class Exchanges:
         waiting += sum(reply.waiting != 0 for reply in answered.values())
         return Answers(question, list(answered), {name: it.demand_kw for name, it in answered.items()}, None, waiting)
 
-    async def clear(self, period: Period, net_kw: float) -> tuple[float, float, float]:
-        """The price, curtailment and shortfall: in the market of the period's run, or else in the present one."""
+    async def clear(self, period: Period, net_kw: float) -> Clearing:
+        """In the market of the period's run; or in the present one, if that is gone or rested on a like day."""
+        if (as_planned := await self._clear_in_run(period, net_kw)) and not as_planned.is_estimate:
+            return as_planned
+        present = await self._clear_now(period, net_kw)
+        return as_planned if as_planned and present.is_estimate else present
+
+    async def _clear_in_run(self, period: Period, net_kw: float) -> Clearing | None:
         planned, runs = period.planned, self._operator.run_store
-        if planned.run is not None:
-            try:
-                result, inputs = (
-                    await asyncio.to_thread(runs.result, planned.run),
-                    await asyncio.to_thread(runs.inputs, planned.run),
-                )
-                demand_kw = np.array(result.net_demand_kw)
-                demand_kw[planned.place] = net_kw
-                market = PriceCurves(planned.run, inputs, self._links.dso)
-                return _at(
-                    await market.clear(demand_kw, np.array(result.price_per_kwh), planned.imbalance_kw), planned.place
-                )
-            except NotFoundError:
-                pass
-            except PartyError:
-                # One that answers has pruned the run.
-                if await self._links.dso.trouble():
-                    raise
+        if planned.run is None:
+            return None
+        try:
+            result = await asyncio.to_thread(runs.result, planned.run)
+            market = PriceCurves(planned.run, await asyncio.to_thread(runs.inputs, planned.run), self._links.dso)
+            demand_kw = np.array(result.net_demand_kw)
+            demand_kw[planned.place] = net_kw
+            cleared = await market.clear(demand_kw, np.array(result.price_per_kwh), planned.imbalance_kw)
+        except NotFoundError:
+            return None
+        except PartyError:
+            # One that answers has pruned the run.
+            if await self._links.dso.trouble():
+                raise
+            return None
+        return _at(cleared, planned.place)
+
+    async def _clear_now(self, period: Period, net_kw: float) -> Clearing:
+        planned = period.planned
         clock = Clock(
             period_minutes=min((period.end_s - period.start_s) / 60, 7 * 24 * 60),
             start=datetime.fromtimestamp(period.start_s, UTC),
@@ -143,5 +160,8 @@ class Exchanges:
         raise NotFoundError("no masked run is left to lend its keys; dispatch one")
 
 
-def _at(cleared: protocol.Cleared, place: int) -> tuple[float, float, float]:
-    return float(cleared.price_per_kwh[place]), float(cleared.curtailed_kw[place]), float(cleared.shortfall_kw[place])
+def _at(cleared: protocol.Cleared, place: int) -> Clearing:
+    price, curtailed_kw, shortfall_kw = (
+        float(series[place]) for series in (cleared.price_per_kwh, cleared.curtailed_kw, cleared.shortfall_kw)
+    )
+    return Clearing(price, curtailed_kw, shortfall_kw, place in (cleared.like_day or ()))

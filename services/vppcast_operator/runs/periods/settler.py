@@ -71,7 +71,7 @@ class Settler:
             start_s = open_from_s if is_full else max(open_from_s, priced_s - _RECENT * progress.length_s)
             for periods in _batches(await asyncio.to_thread(self.periods.between, start_s, math.inf)):
                 try:
-                    names, is_whole = await self._settle(periods, names, open_from_s, progress.priced_s)
+                    names, is_whole = await self._settle(periods, names, open_from_s, progress.priced_s, is_full)
                 except VppcastError as error:
                     log.warning("periods are not settled yet: %s", error)
                     # Trouble with corrections must not hold up the periods after them.
@@ -93,18 +93,21 @@ class Settler:
             await self._time.sleep_until((math.floor(self._time.now_s() / self._pause_s - 0.5) + 1.5) * self._pause_s)
 
     async def _settle(
-        self, periods: list[Period], names: list[str], open_from_s: float, priced_s: dict[str, int]
+        self, periods: list[Period], names: list[str], open_from_s: float, priced_s: dict[str, int], is_full: bool
     ) -> tuple[list[str], bool]:
         """Returns who has had the prices, and whether every period has one."""
         answers = await self._exchanges.measure(periods, names)
         output_kw, awaits_output = await asyncio.to_thread(self._measured_output, answers.question.edges_s)
         prices: list[float] = []
+        asks_again = True
         for place, period in enumerate(periods):
             is_early = self._time.now_s() < period.end_s + PATIENCE_PERIODS * (period.end_s - period.start_s)
             is_incomplete = answers.waiting[place] > 0.5 or awaits_output[place]
             if period.outcome is None and ((is_early and is_incomplete) or not answers.reached):
                 break
-            outcome = await self._outcome(period, place, answers, output_kw, prices[-1] if prices else 0.0)
+            outcome = await self._outcome(period, place, answers, output_kw, prices[-1] if prices else 0.0, asks_again)
+            # While the market lacks one period's data, it is likely to lack the next one's too.
+            asks_again = is_full or (asks_again and not outcome.estimated_price)
             if outcome != period.outcome:
                 await asyncio.to_thread(self.periods.write, [period.model_copy(update={"outcome": outcome})])
             prices.append(outcome.price_per_kwh)
@@ -118,7 +121,13 @@ class Settler:
         return reached, len(prices) == len(periods)
 
     async def _outcome(
-        self, period: Period, place: int, answers: Answers, output_kw: dict[str, Floats], price_before: float
+        self,
+        period: Period,
+        place: int,
+        answers: Answers,
+        output_kw: dict[str, Floats],
+        price_before: float,
+        asks_again: bool,
     ) -> Outcome:
         planned, last = period.planned, period.outcome
         reported_kw = {name: float(kw[place]) for name, kw in answers.demand_kw.items()}
@@ -135,18 +144,16 @@ class Settler:
             "estimated_demand": away,
             "estimated_output": sorted(name for name, kw in planned.expected_kw.items() if kw and name not in real_kw),
         }
-        if last and abs(net_kw - last.net_demand_kw) < _LEAST_CHANGE_KW and not last.estimated_price:
+        if last and abs(net_kw - last.net_demand_kw) < _LEAST_CHANGE_KW and not (asks_again and last.estimated_price):
             return last.model_copy(update=sources)
         try:
-            price, curtailed_kw, shortfall_kw = await self._exchanges.clear(period, net_kw)
+            price, curtailed_kw, shortfall_kw, is_estimate = await self._exchanges.clear(period, net_kw)
         except InputError as error:
             # A gap in the market's data may never be filled, and must not stop all later bills.
             if last is None:
                 log.warning("a period is settled at an estimated price: %s", error)
             price = last.price_per_kwh if last else planned.price_per_kwh or price_before
             curtailed_kw, shortfall_kw, is_estimate = 0.0, 0.0, True
-        else:
-            is_estimate = False
         is_new = last is None or (last.net_demand_kw, last.price_per_kwh) != (net_kw, price)
         cleared = {"price_per_kwh": price, "curtailed_kw": curtailed_kw, "shortfall_kw": shortfall_kw}
         revision = (last.revision if last else 0) + is_new
