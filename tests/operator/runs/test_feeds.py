@@ -25,6 +25,7 @@ from vppcast_core.values.validation import validate
 from vppcast_dso.embedded import Dso
 from vppcast_operator.adapters.links import local_links
 from vppcast_operator.embedded import Operator
+from vppcast_operator.runs.periods.settler import Settler
 
 DAY, LATE = "2026-03-04T00:00Z", "2026-03-04T22:00Z"
 PRICES, SUN, LOAD = 100.0 + np.arange(24), 1.0 + np.arange(24), 50.0 + 2 * np.arange(24)
@@ -189,6 +190,26 @@ def test_real_output_is_never_taken_from_a_like_day(server, tmp_path):
 
     parties = Parties(document(server, renewables={"forecast_kw": 0, "actual_kw": url(server, "/sun")}), tmp_path)
     assert asyncio.run(play()).settlement.actual_kw == {"north": [1, 2, 3, 4]}
+
+
+def test_a_period_that_was_planned_on_a_like_day_is_billed_on_an_estimate_until_its_price_comes(server, tmp_path):
+    async def settled():
+        settler = Settler(parties.operator)
+        await settler.settle()
+        outcomes = [period.outcome for period in settler.periods.between(seconds(LATE), seconds(LATE) + 4 * 3600)]
+        return [outcome.estimated_price for outcome in outcomes], [outcome.price_per_kwh for outcome in outcomes]
+
+    async def play():
+        async with parties.running():
+            await parties.run(dispatch=True)
+            parties.time.set("2026-03-05T12:00Z")
+            assert await settled() == ([False, False, True, True], pytest.approx(PRICES[HOURS] / 1000))
+            server.answers["/price"] = charts(DAY, [*PRICES, *[500] * 24])
+            await parties.poll()
+            assert await settled() == ([False] * 4, pytest.approx([0.122, 0.123, 0.5, 0.5]))
+
+    parties = Parties(document(server), tmp_path)
+    asyncio.run(play())
 
 
 def test_a_line_is_fitted_to_a_history_of_feeds(server, tmp_path):
