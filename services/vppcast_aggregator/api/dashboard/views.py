@@ -64,7 +64,7 @@ class Views:
 
     def listing(self, find: str, show: Show, offset: int) -> Listing:
         overview, dispatch = self._devices.overview, self._devices.dispatch.state()
-        flagged = self._flagged.get(None, lambda: {finding.site for finding, _ in overview.findings()})
+        flagged = self._flagged.get(None, lambda: {finding.site for finding, _ in overview.findings()} - {""})
         ids = every = self._devices.book.ids()
         if show == "flagged" or (show == "paused" and not dispatch.paused):
             chosen = flagged if show == "flagged" else set(dispatch.paused_sites)
