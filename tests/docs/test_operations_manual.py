@@ -16,7 +16,7 @@ from tests.support.needs import ROOT
 from vppcast.cli import app
 from vppcast_core import limits
 
-OPERATIONS, API = ((ROOT / "docs" / name).read_text() for name in ("operations.md", "api.md"))
+OPERATIONS, API, LIVE = ((ROOT / "docs" / name).read_text() for name in ("operations.md", "api.md", "live.md"))
 
 
 def blocks(page, kind):
@@ -75,11 +75,12 @@ def test_every_route_and_metric_is_listed(cluster):
         assert [route for route in routes if route not in API] == []
         metrics = re.findall(r"# TYPE (vppcast_\w+)(?<!_created) ", party.call("GET", "/metrics").text)
         assert metrics
-        assert [name for name in metrics if f"`{name}`" not in OPERATIONS] == []
+        assert [name for name in metrics if f"`{name}`" not in OPERATIONS + LIVE] == []
 
 
 def test_every_setting_is_listed():
-    options = [option for option in get_command(app).commands["serve"].params if option.name != "party"]
+    parameters = get_command(app).commands["serve"].params
+    options = [option for option in parameters if option.name != "party" and not option.hidden]
     listed = re.findall(r"^\| `(--[\w-]+)` \| `(\w+)` \|", OPERATIONS, re.MULTILINE)
     assert listed == [(option.opts[0], option.envvar) for option in options]
 

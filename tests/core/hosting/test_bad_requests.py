@@ -41,7 +41,7 @@ WRONG = [
     ("operator GET /v1/runs?limit=0", None, "limit is '0', but must be greater than or equal to 1"),
     (OBSERVATIONS, {**HOUR, "times": ["2026-06-01 10:00"]}, "no offset; add one, or set timezone"),
     (OBSERVATIONS, {**HOUR, "actual_kw": [1, 2]}, "need one value for each of the times"),
-    (CONSUMERS, {}, "consumers is missing; give a list, which may be empty"),
+    (CONSUMERS, {}, "consumers is missing, and so is sites; give a list, which may be empty"),
     (CONSUMERS, consumer(utility_quadratic=0), "consumer kiln: utility_quadratic"),
     (CONSUMERS, consumer(min_kw=5, max_kw=2), "consumer kiln: min_kw"),
     (CONSUMERS, consumer(max_kw="high"), "consumer kiln: max_kw is 'high', but must be a number"),
