@@ -6,6 +6,7 @@ and the packages vppcast_core, vppcast_operator, vppcast_aggregator and vppcast_
 
 from typing import TYPE_CHECKING, Any
 
+from vppcast.analysis.functions import backtest, forecast
 from vppcast.running.runner import run
 from vppcast_core.errors import InputError, VppcastError
 
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from vppcast.running.schemes.centralized import gap_variance
     from vppcast.scenario.scenario import Scenario, load_scenario
 
+    __version__: str
+
 __all__ = [
     "AggregatorClient",
     "InputError",
@@ -22,6 +25,8 @@ __all__ = [
     "Result",
     "Scenario",
     "VppcastError",
+    "backtest",
+    "forecast",
     "gap_variance",
     "load_scenario",
     "run",
@@ -31,6 +36,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Imports each name when it is first used, so that the command line starts at once."""
     match name:
+        case "__version__":
+            from importlib.metadata import version
+
+            return version("vppcast")
         case "AggregatorClient":
             from vppcast.remote.clients import AggregatorClient
 
@@ -59,4 +68,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -52,6 +52,8 @@ def test_the_public_names_are_there():
         "Result",
         "Scenario",
         "VppcastError",
+        "backtest",
+        "forecast",
         "gap_variance",
         "load_scenario",
         "run",

@@ -1,14 +1,18 @@
 """From a file source to its table."""
 
+import io
 import re
 from functools import lru_cache
 from pathlib import Path
 
+import polars as pl
+
 from vppcast.readers.formats import Options, read_sheets
-from vppcast.readers.sources import FleetSource, SeriesSource, TableSource
+from vppcast.readers.sources import FleetSource, FrameSource, SeriesSource, TableSource
 from vppcast.readers.table.sheets import Fits, Sheet, choose_table
 from vppcast.readers.table.table import Table
 from vppcast.readers.table.text import read_bytes
+from vppcast_core.errors import InputError
 
 # The folder in which a source's file is looked for, or the content itself, of which `file` is then only the name.
 Origin = Path | bytes
@@ -27,12 +31,31 @@ def load_table(source: TableSource, origin: Origin, fits: Fits, has_text_rows: b
         source.sheet,
         has_text_rows,
     )
+    if isinstance(source, FrameSource) and source.table is not None:
+        origin = _as_file(source)
     if isinstance(origin, bytes):
         sheets = read_sheets(origin, options)
     else:
         path = origin / source.file
         sheets = _read(path.absolute(), _version(path), options)
     return choose_table(sheets, source, fits).where(source.where)
+
+
+def _as_file(source: FrameSource) -> bytes:
+    """A pandas index that has a name becomes a column."""
+    frame = source.table
+    if isinstance(frame, pl.DataFrame):
+        frame.write_parquet(stream := io.BytesIO(), compression="uncompressed")
+        return stream.getvalue()
+    if not hasattr(frame, "to_csv"):
+        raise InputError(f"{source.file}: table must be a polars or pandas data frame; for a file, write file instead")
+    is_named = any(frame.index.names)
+    if not is_named and len(frame) and frame.index.dtype.kind not in "iu" and "id" not in frame.columns:
+        raise InputError(
+            f"{source.file}: its index has no name, and so would be lost; name it, as in .rename_axis('id'), "
+            "or drop it with .reset_index(drop=True)"
+        )
+    return str(frame.to_csv(index=is_named)).encode()
 
 
 def _version(path: Path) -> tuple[int, int, int] | None:

@@ -92,7 +92,13 @@ class Horizon:
     end_s: float
 
 
-class FleetSource(TableSource):
+class FrameSource(TableSource):
+    """A table that a Python program may hand over in place of a file."""
+
+    table: Any = Field(None, description="A data frame in place of the file, of which `file` is then only the name.")
+
+
+class FleetSource(FrameSource):
     """Consumers, one a row."""
 
     columns: dict[FleetKey, Texts] | None = Field(

@@ -13,6 +13,7 @@ from vppcast.results import site_frames
 from vppcast.results.frames import bill_frames, joined, schedule_frames
 from vppcast.results.result import Result
 from vppcast.scenario.plain import plain
+from vppcast.scenario.sections import with_fleet_read
 from vppcast.scenario.site_sections import with_tables_read
 from vppcast_core.errors import NotFoundError
 from vppcast_core.messages.feed_status import FeedState, FeedStates
@@ -98,7 +99,7 @@ class OperatorClient(_Client, SettlementCalls):
 
         Settling again corrects the settlement. If `actual_kw` then names some subregions, the others stay as they were.
         """
-        body = {"actual_kw": plain(actual_kw or {})}
+        body = {"actual_kw": {} if actual_kw is None else plain(actual_kw)}
         return Result.model_validate(self._connection.request("POST", run_path(run, "/settlement"), body))
 
     def observe(
@@ -117,16 +118,24 @@ class OperatorClient(_Client, SettlementCalls):
 
         `issued_at` is when `forecast_kw` and `weather` were issued. By default, it is now.
         """
+
+        def at_times(values: Any, place: str) -> list[float | None] | None:
+            if hasattr(values, "iloc"):
+                from vppcast.scenario.indexed import in_order_of
+
+                values = in_order_of(times, values, timezone, place)
+            return _with_gaps(values)
+
         body: dict[str, Any] = {
-            "times": times,
+            "times": list(times) if hasattr(times, "iloc") else times,
             "period_minutes": period_minutes,
-            "actual_kw": _with_gaps(actual_kw),
-            "forecast_kw": _with_gaps(forecast_kw),
+            "actual_kw": at_times(actual_kw, "actual_kw"),
+            "forecast_kw": at_times(forecast_kw, "forecast_kw"),
             "timezone": timezone,
         }
         # A released operator refuses these keys, even when they are empty.
         if weather is not None:
-            body["weather"] = {name: _with_gaps(values) for name, values in weather.items()}
+            body["weather"] = {name: at_times(values, f"weather.{name}") for name, values in weather.items()}
         if issued_at is not None:
             body["issued_at"] = issued_at
         self._connection.request("POST", f"/v1/subregions/{quote(subregion, safe='')}/observations", plain(body))
@@ -141,8 +150,8 @@ class AggregatorClient(_Client, SiteCalls, BillCalls):
     """Sets an aggregator's consumers and sites, and reads their schedules and bills."""
 
     def put_consumers(self, body: Mapping[str, Any]) -> None:
-        """`body` is that of `PUT /v1/consumers`, except that `sites` and `profiles` may be tables, as in a scenario."""
-        self._connection.request("PUT", "/v1/consumers", with_tables_read(plain(body)))
+        """`body` is that of `PUT /v1/consumers`, except that `consumers`, `sites` and `profiles` may be tables."""
+        self._connection.request("PUT", "/v1/consumers", with_tables_read(with_fleet_read(plain(body))))
 
     def schedules(self, run: str) -> "pl.DataFrame":
         return joined(schedule_frames(RemoteAggregator(self._connection), run))

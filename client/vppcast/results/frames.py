@@ -80,9 +80,12 @@ def bill_frames(aggregator: Statements, run: str) -> Iterator["pl.DataFrame"]:
 
 
 def joined(frames: Iterable["pl.DataFrame"]) -> "pl.DataFrame":
+    """As one table for a Python user."""
     import polars as pl
 
-    return pl.concat(frames)
+    from vppcast.results.table import Table
+
+    return Table(pl.concat(frames))
 
 
 def adjustment_frame(changes: Adjustments | None) -> "pl.DataFrame":

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, PrivateAttr
 
+from vppcast.results.frames import joined
 from vppcast.results.saving import Saving
 from vppcast_core.errors import VppcastError
 from vppcast_core.messages.run_result import RunResult
@@ -51,6 +52,19 @@ class Result(RunResult):
     def to_json(self) -> str:
         return self.model_dump_json(exclude_none=True)
 
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `to_json` spells, in lists, dictionaries, numbers and text."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.name}: {self.status}, {self.clock.periods} periods, {self.rounds} rounds>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        from vppcast.results.notebook import as_html
+
+        return as_html(self, self.saving, self.notes)
+
     def to_frame(self) -> "pl.DataFrame":
         """A row for each period: price and net demand, planned and, if settled, real."""
         columns = {key: getattr(self, key) for key in ("price_per_kwh", "net_demand_kw", "curtailed_kw")}
@@ -61,8 +75,6 @@ class Result(RunResult):
 
     def subregion_frame(self) -> "pl.DataFrame":
         """A row for each subregion and period."""
-        import polars as pl
-
         self._require_plan()
         frames = []
         for name, subregion in self.subregions.items():
@@ -72,7 +84,7 @@ class Result(RunResult):
             if any(other.curtailed_kw for other in self.subregions.values()):
                 columns["curtailed_kw"] = subregion.curtailed_kw or 0.0
             frames.append(self._by_period(columns))
-        return pl.concat(frames)
+        return joined(frames)
 
     def schedules(self, subregion: str) -> "pl.DataFrame":
         """A row for each consumer, and a column of kW for each period."""
@@ -128,7 +140,7 @@ class Result(RunResult):
             if ("schedules", subregion) in self._frames:
                 raise VppcastError(f"{subregion} has no sites, so it has no {kind}")
             raise VppcastError(f"this result has no {kind}; use vppcast.run with consumers=True, or AggregatorClient")
-        return self._frames[kind, subregion]
+        return joined([self._frames[kind, subregion]])
 
     def _by_period(self, columns: dict[str, Any]) -> "pl.DataFrame":
         import polars as pl
@@ -139,4 +151,4 @@ class Result(RunResult):
         if clock.start:
             starts = [datetime.fromtimestamp(edge, UTC) for edge in clock.edges_s()[:-1]]
             times["start"] = pl.Series(starts).dt.convert_time_zone(clock.timezone)
-        return pl.DataFrame({**times, **columns})
+        return joined([pl.DataFrame({**times, **columns})])

@@ -4,15 +4,75 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from vppcast_core.errors import InputError
+from vppcast_core.values.base import Model
+from vppcast_core.values.clock import ZoneName
+from vppcast_core.values.validation import validate
 
-def plain(value: Any) -> Any:
-    """A copy in which numpy arrays and data frame columns are lists, and paths are text."""
+# A data frame under one of these keys has a row for each entry, and is read as a file's table is.
+_TABLES = ("consumers", "sites", "devices", "table")
+# One under these has a column for each name. Anywhere else, it stands for one series.
+_BY_NAME = ("", "profiles", "weather", "history", "renewables", "market")
+_SIMPLE = (str, int, float, bool, type(None))
+
+
+class Zone(Model):
+    """The key that says which zone a document's times are in."""
+
+    timezone: ZoneName = "UTC"
+
+
+def plain(value: Any, timezone: str | None = None) -> Any:
+    """A copy in which arrays are lists, paths are text, and a series that is indexed by time keeps its stamps.
+
+    Stamps with no zone are in the `timezone` that `value` itself has, or else in the one given.
+    """
+    if isinstance(value, Mapping) and value.get("timezone") is not None:
+        timezone = validate(Zone, {"timezone": value["timezone"]}).timezone
+    return _plain(value, timezone, "", "")
+
+
+def is_frame(value: Any) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "shape")
+
+
+def _plain(value: Any, timezone: str | None, key: str, place: str) -> Any:
+    if type(value) in _SIMPLE:
+        return value
+    if is_frame(value):
+        return value if key in _TABLES else _frame(value, timezone, key, place)
+    if hasattr(value, "iloc"):
+        from vppcast.scenario.indexed import aligned
+
+        return aligned(value, timezone, place or "the series")
     if hasattr(value, "tolist"):
         value = value.tolist()
     elif hasattr(value, "to_list"):
         value = value.to_list()
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        if key and isinstance(owner := value.get("name", value.get("id")), str):
+            place = f"{owner},"
+        return {
+            name: item if type(item) in _SIMPLE else _plain(item, timezone, name, _within(place, name))
+            for name, item in value.items()
+        }
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [_plain(item, timezone, key, place) for item in value]
     return str(value) if isinstance(value, Path) else value
+
+
+def _within(place: str, key: object) -> str:
+    return f"{place}{' ' if place.endswith(',') else '.'}{key}" if place else str(key)
+
+
+def _frame(frame: Any, timezone: str | None, key: str, place: str) -> Any:
+    from vppcast.scenario.indexed import aligned, columns_of
+
+    columns = columns_of(frame, place or "the data frame")
+    series = {name: aligned(column, timezone, _within(place, name)) for name, column in columns.items()}
+    if key in _BY_NAME:
+        return series
+    if len(series) != 1:
+        names = ", ".join(list(series)[:10]) or "none"
+        raise InputError(f"{place} is one series, but the data frame's columns are {names}; choose one of them")
+    return series.popitem()[1]

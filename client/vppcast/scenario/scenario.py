@@ -12,6 +12,7 @@ from vppcast.readers.fleet_file import FleetFile
 from vppcast.readers.notes import collect_notes
 from vppcast.readers.sources import Horizon
 from vppcast.scenario.brokers import read_brokers
+from vppcast.scenario.documents import OWNER_KEYS, by_name, laid_over, of_operator, with_whole_paths, without
 from vppcast.scenario.plain import plain
 from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
@@ -23,11 +24,14 @@ from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.horizons import refuse_lists, with_horizon
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.merge import merged
-from vppcast_core.messages.policy import POLICY_KEYS, Policy
+from vppcast_core.messages.policy import Policy
 from vppcast_core.messages.run_spec import RunSpec
+from vppcast_core.values.fed import feeds_in
 from vppcast_core.values.series import Series
 from vppcast_core.values.validation import validate
 from vppcast_core.values.wall_time import REAL_TIME
+
+_TIME_KEYS = ("day", "start", "periods", "period_minutes", "timezone")
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,21 +51,23 @@ class Scenario:
     actual_price: Series | None = None
     feeds: Mapping[str, Feed] = field(default_factory=dict)
     brokers: Mapping[str, Broker] = field(default_factory=dict)
+    document: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    folder: Path = field(default=Path(), compare=False)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Self:
-        """`data` has a scenario file's keys. A series may be a numpy array, and paths are relative to `folder`."""
+        """`data` has a scenario file's keys. A series may be an array or a pandas Series. Paths start in `folder`."""
         with collect_notes() as notes, collect_feeds() as feeds:
-            return replace(cls._read(plain(data), Path(folder), {}), notes=tuple(notes), feeds=feeds)
+            return replace(cls._read(plain(data, "UTC"), Path(folder), {}), notes=tuple(notes), feeds=feeds)
 
     @classmethod
     def _read(cls, document: dict[str, Any], folder: Path, settings: Mapping[str, Any]) -> Self:
         """`settings` are not applied, but tell which time will be planned."""
-        reader = Reader(document, folder)
+        reader, given, document = Reader(document, folder), document, dict(document)
         market, entries = document.pop("market", None), document.get("subregions")
         actual_price = reader.actual_price(document.pop("backtest")) if "backtest" in document else None
         if isinstance(entries, list):
-            document["subregions"] = [_without(entry, (*AGGREGATOR_KEYS, *POLICY_KEYS, "mqtt")) for entry in entries]
+            document["subregions"] = [without(entry, OWNER_KEYS) for entry in entries]
         spec = reader.run({"name": "scenario", **document})
         if not entries:
             raise InputError("subregions is missing or empty; give at least one, with a name, renewables and consumers")
@@ -82,6 +88,8 @@ class Scenario:
             brokers=read_brokers(dict(zip(consumers, entries, strict=True)), folder),
             actual_price=actual_price,
             fleet_files=reader.fleet_files,
+            document=given,
+            folder=folder.absolute(),
         )
 
     def policy(self, subregion: str) -> Policy:
@@ -93,8 +101,51 @@ class Scenario:
         return {name: self.policy(name).model_copy(update=roster) for name in self.consumers}
 
     def with_settings(self, **settings: Any) -> Self:
-        """A copy with other top-level keys, such as `method`, `scheme`, `seed` or `day`. No file is read again."""
-        return replace(self, spec=merged(self.spec, validate(RunSpec, plain(settings)), self.consumers))
+        """A copy with other top-level keys, such as `method`, `day`, `market` or `subregions`.
+
+        `market`, and each subregion that is named, keep the keys that are left out. Only the parts that change are
+        read again.
+        """
+        if not settings:
+            return self
+        settings = plain(settings, self.spec.timezone)
+        with collect_notes() as notes, collect_feeds() as feeds:
+            changed = self._with(settings)
+        if known := {**self.feeds, **feeds}:
+            used = feeds_in([changed.spec, changed.market, changed.actual_price, *changed.consumers.values()])
+            changed = replace(changed, feeds={name: feed for name, feed in known.items() if name in used})
+        return replace(changed, notes=tuple(dict.fromkeys([*self.notes, *notes])))
+
+    def _with(self, settings: dict[str, Any]) -> Self:
+        reader = Reader({**self.document, **settings}, self.folder)
+        spec = merged(self.spec, reader.settings(of_operator(settings)), self.consumers)
+        document = laid_over(self.document, settings, spec)
+        consumers, policies, files = dict(self.consumers), dict(self.policies), dict(self.fleet_files)
+        brokers, entries = dict(self.brokers), by_name(document)
+        for name, change in by_name(settings).items():
+            entry = entries[name]
+            if change.keys() & set(AGGREGATOR_KEYS) - {"fixed_demand_kw"}:
+                files.pop(name, None)
+                section = {key: entry[key] for key in AGGREGATOR_KEYS if key in entry}
+                consumers[name] = reader.consumers(name, section, _horizon(spec, {}))
+            if "mqtt" in change:
+                brokers = without(brokers, (name,)) | dict(read_brokers({name: entry}, self.folder))
+            policies[name] = read_policy(name, entry)
+        return replace(
+            self,
+            spec=spec,
+            market=reader.market(document["market"]) if "market" in settings else self.market,
+            actual_price=reader.actual_price(document["backtest"]) if "backtest" in settings else self.actual_price,
+            consumers=consumers,
+            policies=policies,
+            brokers=brokers,
+            fleet_files=files | reader.fleet_files,
+            document=document,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its keys as they were given, for `from_dict` to take again. Files keep their place, with whole paths."""
+        return dict(with_whole_paths(self.document, self.folder))
 
     def as_one_run(self) -> Self:
         """Internal. Without its schedule, which gives the horizon if nothing else does. Feeds are asked once."""
@@ -131,13 +182,10 @@ class Scenario:
         return f"<Scenario {self.spec.name}: {len(self.consumers)} subregions, {self.spec.clock().periods} periods>"
 
 
-def _without(entry: Any, keys: tuple[str, ...]) -> Any:
-    return {key: value for key, value in entry.items() if key not in keys} if isinstance(entry, dict) else entry
-
-
 def _horizon(spec: RunSpec, settings: Mapping[str, Any]) -> Horizon | None:
     names = [subregion.name for subregion in spec.subregions]
-    clock = merged(spec, validate(RunSpec, plain(settings)), names).clock()
+    of_time = {key: settings[key] for key in _TIME_KEYS if key in settings}
+    clock = merged(spec, validate(RunSpec, plain(of_time)), names).clock()
     return None if clock.start is None else Horizon(*clock.edges_s()[[0, -1]])
 
 
@@ -158,7 +206,7 @@ def as_scenario(
         else:
             path = _path_of(source)
             document, folder = {"name": path.stem, **read_document(path)}, path.parent
-        return replace(Scenario._read(plain(document), folder, settings or {}), notes=tuple(notes), feeds=feeds)
+        return replace(Scenario._read(plain(document, "UTC"), folder, settings or {}), notes=tuple(notes), feeds=feeds)
 
 
 def _path_of(source: str | PathLike[str]) -> Path:

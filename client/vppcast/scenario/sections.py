@@ -10,6 +10,7 @@ from vppcast.readers.feeds.declared import fed_series, fed_weather, is_feed
 from vppcast.readers.fleet_file import FleetFile
 from vppcast.readers.sources import FleetSource, Horizon, SeriesSource
 from vppcast.readers.table.text import read_text
+from vppcast.scenario.plain import Zone, is_frame
 from vppcast.scenario.site_sections import SiteKeys, SiteReader
 from vppcast_core.errors import InputError
 from vppcast_core.messages.broker import Broker
@@ -26,10 +27,9 @@ from vppcast_core.messages.market_spec import Case, MarketSpec
 from vppcast_core.messages.policy import Policy
 from vppcast_core.messages.run_spec import RunSpec, SubregionName, SubregionSpec
 from vppcast_core.values.base import Model
-from vppcast_core.values.clock import ZoneName
 from vppcast_core.values.daily_stays import is_daily
 from vppcast_core.values.repeating import repeats
-from vppcast_core.values.series import Series
+from vppcast_core.values.series import Series, TimeSeries
 from vppcast_core.values.validation import validate
 from vppcast_core.values.weather import Weather
 
@@ -49,10 +49,6 @@ _LATER_OPTIONS = ("charging",)
 AGGREGATOR_KEYS = ("consumers", *SiteKeys.model_fields, *_OPTIONS, *_LATER_OPTIONS)
 _HISTORY_KEYS = ("actual", "forecast", "weather", "price", "net_demand")
 _FILE_NAME = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.I)
-
-
-class _Zone(Model):
-    timezone: ZoneName = "UTC"
 
 
 class _AggregatorKeys(SiteKeys):
@@ -92,7 +88,7 @@ class Reader:
     def __init__(self, document: dict[str, Any], folder: Path) -> None:
         self._folder = folder
         self.fleet_files: dict[str, FleetFile] = {}
-        self.timezone = validate(_Zone, {key: document[key] for key in ("timezone",) if key in document}).timezone
+        self.timezone = validate(Zone, {key: document[key] for key in ("timezone",) if key in document}).timezone
         # Times of day are in the file's zone. Where it names none, they are in the run's.
         self._own_zone = {"timezone": self.timezone} if "timezone" in document else {}
         self._sites = SiteReader(folder, self.timezone)
@@ -102,6 +98,10 @@ class Reader:
             raise InputError("dispatch belongs in the body of a run that is posted to an operator; leave it out here")
         if "mqtt" in section:
             raise InputError("mqtt belongs to an aggregator; move it into a subregion, or into that aggregator's file")
+        return self.settings(section)
+
+    def settings(self, section: dict[str, Any]) -> RunSpec:
+        """The operator's keys, or some that are to be laid over them."""
         return validate(RunSpec, self._with_files(section, ""), keys_of=_AnyScenario)
 
     def market(self, section: Any) -> MarketSpec:
@@ -120,7 +120,7 @@ class Reader:
     def consumers(self, name: str, section: dict[str, Any], horizon: Horizon | None = None) -> SubregionConsumers:
         """`section` has only AGGREGATOR_KEYS."""
         section, source = dict(section), section.get("consumers")
-        if isinstance(source, dict):
+        if isinstance(source := as_fleet_source(source), dict):
             if "file" not in source:
                 raise InputError(f"{name}: consumers must be a list, or a file as in {{file: fleet.csv}}")
             source = dict(source)
@@ -160,9 +160,12 @@ class Reader:
         if not isinstance(value, dict):
             return value
         if key == "weather":
-            return self._weather(value, f"{place}, weather")
+            is_read = value and all(isinstance(column, TimeSeries) for column in value.values())
+            return value if is_read else self._weather(value, f"{place}, weather")
         if key not in QUANTITIES:
             return {inner: self._with_files(item, place, inner) for inner, item in value.items()}
+        if "start_s" in value:
+            return value
         if repeats(value):
             return self._own_zone | value
         from vppcast.readers.series import read_series
@@ -196,6 +199,26 @@ class Reader:
             return read_weather(source, self._folder, self.timezone)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
+
+
+def as_fleet_source(consumers: Any) -> Any:
+    """A data frame, alone or as `table`, gets a name for messages. Any other value stays as it is."""
+    if is_frame(consumers):
+        consumers = {"table": consumers}
+    if isinstance(consumers, dict) and "table" in consumers:
+        return {"file": "the table of consumers", "decimal": "."} | consumers
+    return consumers
+
+
+def with_fleet_read(body: dict[str, Any]) -> dict[str, Any]:
+    """A body for `PUT /v1/consumers`, from one that may have its consumers in a table."""
+    if not isinstance(as_fleet_source(body.get("consumers")), dict):
+        return body
+    if "timezone" not in body:
+        raise InputError("timezone is missing; tables need it for any times that they hold, as in Europe/Berlin")
+    read = Reader(body, Path()).consumers("the subregion", {"consumers": body["consumers"]})
+    options = {"impossible": read.impossible, "outside_horizon": read.outside_horizon}
+    return options | {key: value for key, value in body.items() if key != "consumers"} | {"table": read.table}
 
 
 def read_policy(name: str, section: dict[str, Any]) -> Policy:

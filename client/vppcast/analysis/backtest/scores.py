@@ -1,13 +1,14 @@
 """What a backtest found: the tables of its periods, and their sums by day and in all."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import polars as pl
 from pydantic import Field, PrivateAttr
 
 from vppcast.analysis.backtest.earnings import Costs, Earned
 from vppcast.analysis.backtest.predictions import LABELS, UNMANAGED, Basis, Case
+from vppcast.results.table import Table
 from vppcast_core.errors import VppcastError
 from vppcast_core.messages.schedule import Schedule
 from vppcast_core.values.base import Model
@@ -101,10 +102,16 @@ class Backtest(Model):
     def to_json(self) -> str:
         return self.model_dump_json(exclude_none=True)
 
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def __repr__(self) -> str:
+        return f"<Backtest {self.name}: {self.days_replayed} days from {self.first_day} to {self.last_day}>"
+
     def day_frame(self) -> pl.DataFrame:
         """A row for each day and basis."""
         self._require_days()
-        return pl.DataFrame(
+        return Table(
             {
                 "day": day,
                 "basis": basis,
@@ -119,12 +126,12 @@ class Backtest(Model):
     def period_frame(self) -> pl.DataFrame:
         """A row for each period and basis, and for unmanaged demand."""
         self._require_days()
-        return self._frames["periods"]
+        return Table(self._frames["periods"])
 
     def output_frame(self) -> pl.DataFrame:
         """A row for each period and subregion: real output, and each prediction of it."""
         self._require_days()
-        return self._frames["outputs"]
+        return Table(self._frames["outputs"])
 
     def _require_days(self) -> None:
         if not self.days:

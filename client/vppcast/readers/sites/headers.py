@@ -1,11 +1,8 @@
 """Loads a table of sites or of devices, and finds the column that holds each key."""
 
-import io
 import re
 from collections.abc import Mapping
 from pathlib import Path
-
-import polars as pl
 
 from vppcast.readers.loading import load_table
 from vppcast.readers.sites.sources import RowSource
@@ -36,21 +33,11 @@ def load_rows(source: RowSource, folder: Path, timezone: str, noun: str) -> tupl
                 f"{source.file}: {setting} has {quoted(unknown)}, which is not a {noun}'s key; "
                 f"the nearest keys are {nearest(unknown, HEADERS[noun], 3)}"
             )
-    origin = folder if source.table is None else _as_file(source)
-    table = load_table(source, origin, lambda table: _fits(table, source, noun), has_text_rows=True)
+    table = load_table(source, folder, lambda table: _fits(table, source, noun), has_text_rows=True)
     if table.whole.overlong.any():
         raise InputError(table.whole.describe_overlong())
     table = with_local_marks(table, source.timezone or timezone)
     return table, _assigned(table, source, noun)
-
-
-def _as_file(source: RowSource) -> bytes:
-    if isinstance(source.table, pl.DataFrame):
-        source.table.write_parquet(stream := io.BytesIO(), compression="uncompressed")
-        return stream.getvalue()
-    if hasattr(source.table, "to_csv"):
-        return str(source.table.to_csv(index=any(source.table.index.names))).encode()
-    raise InputError(f"{source.file}: table must be a polars or pandas data frame; for a file, write file in its place")
 
 
 def _key_of(column: Column, noun: str) -> str | None:

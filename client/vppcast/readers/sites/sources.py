@@ -1,10 +1,10 @@
 """How a scenario points at tables of sites, of devices and of profiles."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field, create_model
 
-from vppcast.readers.sources import SeriesSource, TableSource, Text, Texts
+from vppcast.readers.sources import FrameSource, SeriesSource, Text, Texts
 from vppcast_core.limits import MAX_CONSUMERS
 from vppcast_core.messages.site_keys import DEVICE_KEYS, SITE_KEYS, Kind
 from vppcast_core.messages.sites import Id, fields_of
@@ -24,12 +24,11 @@ class DeviceDefaults(create_model("_DeviceDefaults", __base__=Model, **fields_of
     kind: Kind | None = None
 
 
-class RowSource(TableSource):
+class RowSource(FrameSource):
     """A table with a column for each key."""
 
     columns: dict[str, Texts] | None = Field(None, description="The file's name for each key.")
     units: dict[str, Text] = Field({}, description="For a column that is not in its key's own unit.")
-    table: Any = Field(None, description="A data frame in place of the file, of which `file` is then only the name.")
 
 
 class DeviceSource(RowSource):
