@@ -1,6 +1,6 @@
 """Sites and their devices as an owner writes them, one by one. The fields come from the table in site_keys.py."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Final, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag, create_model, model_validator
 
@@ -15,7 +15,7 @@ MAX_SITES = 1_000_000
 MAX_DEVICES = 4 * MAX_SITES
 MAX_DEVICES_OF_A_SITE = 1_000
 # In place of a site's `load_kw`: its usual load, from its meter.
-LEARNED = "learned"
+LEARNED: Final = "learned"
 
 Id = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 
