@@ -8,12 +8,27 @@ from typing import Annotated
 
 import typer
 
-from vppcast.cli import backtest, backup, clear, deploy, examples, forecast, identity, live, run, serve, study, token
+from vppcast.cli import (
+    backtest,
+    backup,
+    check,
+    clear,
+    deploy,
+    examples,
+    forecast,
+    identity,
+    live,
+    run,
+    serve,
+    study,
+    token,
+)
 from vppcast_core.errors import InputError, VppcastError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
     run.run,
+    check.check,
     live.live,
     backtest.backtest,
     forecast.forecast,

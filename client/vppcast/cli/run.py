@@ -20,6 +20,12 @@ _EXIT_STATUS = {"converged": 0, "degraded": 0, "diverged": 3, "infeasible": 3}
 _NO_DASHBOARD = (
     "--serve needs the operator as a service, but a study scheme runs in one process; use --scheme decentralized"
 )
+_TOY_EXAMPLES = ("paper", "day")
+_TOY_NUMBERS = """
+These are the paper's toy numbers. Its prices have no currency, and are far from any real tariff.
+For 200 homes on realistic prices, and the money that planning saves them, run:
+
+    vppcast run community --out plan"""
 
 
 def run(
@@ -61,6 +67,8 @@ def run(
             print(result.to_json(), flush=True)
         elif result.has_plan:
             show_result(result)
+            if scenario in _TOY_EXAMPLES and not Path(scenario).is_file():
+                print(_TOY_NUMBERS)
         if out is not None:
             print(f"Wrote {out}; open {out / 'report.html'}", file=sys.stderr)
         if cluster:

@@ -9,7 +9,7 @@ import polars as pl
 
 from vppcast.readers.fleet_columns import assign_columns, fits
 from vppcast.readers.fleet_file import FleetFile
-from vppcast.readers.loading import load_table
+from vppcast.readers.loading import load_table, table_read
 from vppcast.readers.sources import FleetKey, FleetSource, Horizon
 from vppcast.readers.stays import read_lengths_s, read_stays
 from vppcast.readers.table.column_unit import unit_headings
@@ -20,6 +20,7 @@ from vppcast.readers.table.table import Column, Mask, Table
 from vppcast.readers.table.unit_choice import choose_unit
 from vppcast.readers.table.units import Dimension, stated_unit
 from vppcast.readers.time.local_marks import with_local_marks
+from vppcast.readers.understood import record
 from vppcast.readers.unfinished import settle_unfinished
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CONSUMERS, MAX_MAGNITUDE, MAX_NAME_LENGTH
@@ -74,6 +75,7 @@ def read_fleet_file(source: FleetSource, folder: Path, timezone: str, horizon: H
         ids, count, columns = ids.filter(kept), count[kept], {key: column[kept] for key, column in columns.items()}
     # Every rule of the table was checked above, where a message can name the row. Doing so again takes a while.
     consumers = ConsumerTable.model_construct(ids=ids.to_list(), count=count, columns=columns)
+    record(table_read(table, "consumer", found, source, len(ids)))
     return FleetFile(table.name, consumers, table.rows[kept])
 
 

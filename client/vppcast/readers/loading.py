@@ -2,16 +2,19 @@
 
 import io
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from vppcast.readers.formats import Options, read_sheets
 from vppcast.readers.sources import FleetSource, FrameSource, SeriesSource, TableSource
 from vppcast.readers.table.sheets import Fits, Sheet, choose_table
-from vppcast.readers.table.table import Table
+from vppcast.readers.table.table import Column, Table
 from vppcast.readers.table.text import read_bytes
+from vppcast.readers.understood import TableRead
 from vppcast_core.errors import InputError
 
 # The folder in which a source's file is looked for, or the content itself, of which `file` is then only the name.
@@ -39,6 +42,14 @@ def load_table(source: TableSource, origin: Origin, fits: Fits, has_text_rows: b
         path = origin / source.file
         sheets = _read(path.absolute(), _version(path), options)
     return choose_table(sheets, source, fits).where(source.where)
+
+
+def table_read(table: Table, noun: str, found: Mapping[Any, list[Column]], source: TableSource, kept: int) -> TableRead:
+    """`found` has the columns of each key, and `kept` counts the rows that are used."""
+    used = {column.place for columns in found.values() for column in columns}
+    aside = [column.title for column in table.columns if column.place not in used and column.title not in source.where]
+    titles = {key: [column.title for column in columns] for key, columns in found.items()}
+    return TableRead(table.name, noun, kept, len(table.whole.rows), titles, aside, source.where)
 
 
 def _as_file(source: FrameSource) -> bytes:

@@ -19,6 +19,7 @@ from vppcast.readers.time.local_marks import with_local_marks
 from vppcast.readers.time.time_columns import TimeColumns, find_time
 from vppcast.readers.time.timeline import Timeline, place_rows
 from vppcast.readers.time.zones import HOUR_S
+from vppcast.readers.understood import SeriesRead, record
 from vppcast.readers.values.gaps import with_stated_zeros, without_placeholders
 from vppcast.readers.values.running_totals import is_running_total, spans_of_rises, with_side_by_register
 from vppcast.readers.values.spans import Spans, logs_changes, spans_of_rows, spans_of_states
@@ -67,13 +68,16 @@ def series_in(table: Table, source: SeriesSource, quantity: Quantity, timezone: 
     if is_huge.sum() > 0.1 * len(values):
         row = table.at(spans.places[np.argmax(is_huge)])
         raise InputError(f"{row}: {quoted(column.title)} comes to more than {MAX_MAGNITUDE:g}; check unit and scale")
-    return TimeSeries(
+    series = TimeSeries(
         start_s=spans.start_s.astype(np.int64),
         end_s=spans.end_s.astype(np.int64),
         values=np.where(is_huge, np.nan, values),
         source=table.of(column),
         rows=table.rows[spans.places],
     )
+    times = [column.title for column in (*time.columns, *time.counters.values())]
+    record(SeriesRead(series, times, unit.dimension, unit.factor * source.scale, unit.offset, source.where))
+    return series
 
 
 def _values(table: Table, column: Column, source: SeriesSource) -> tuple[Floats, str | None]:

@@ -12,6 +12,7 @@ from vppcast.readers.sources import SeriesSource, TableSource, Text, Texts
 from vppcast.readers.table.names import quoted, without_brackets
 from vppcast.readers.table.temperatures import to_celsius
 from vppcast.readers.table.units import Unit
+from vppcast.readers.understood import amend_series
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_WEATHER_COLUMNS
 from vppcast_core.values.series import TimeSeries
@@ -60,6 +61,7 @@ def read_weather(source: WeatherSource, folder: Origin, timezone: str) -> dict[s
         series, variable = read_series(column, "ratio", folder, timezone), variable_of(name)
         unit = _unit(variable, source.units.get(title), _headings(column, title, folder), series.source)
         weather[name] = series = series.model_copy(update={"values": series.values * unit.factor + unit.offset})
+        amend_series(series=series, factor=unit.factor, offset=unit.offset, unit=variable.unit if variable else "")
         if variable and (fault := unit_fault(name, series)):
             raise InputError(f"{series.source}: {fault}; convert it, or give its unit in units: {_choices(variable)}")
     return weather

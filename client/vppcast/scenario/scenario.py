@@ -27,7 +27,7 @@ from vppcast_core.messages.merge import merged
 from vppcast_core.messages.policy import Policy
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.fed import feeds_in
-from vppcast_core.values.series import Series
+from vppcast_core.values.series import Series, TimeSeries
 from vppcast_core.values.validation import validate
 from vppcast_core.values.wall_time import REAL_TIME
 
@@ -153,6 +153,7 @@ class Scenario:
         if self.spec.schedule is not None:
             spec = with_horizon(self.spec, REAL_TIME.now_s())
             scenario = replace(self, spec=spec.model_copy(update={"schedule": None}))
+        scenario = replace(scenario, notes=(*self.notes, *_unmeasured(scenario.spec)))
         if not self.feeds:
             return scenario
         from vppcast.scenario.asked_once import AskedOnce
@@ -160,7 +161,7 @@ class Scenario:
         asked = AskedOnce(self.feeds.values(), scenario.spec.clock())
         spec, market = asked.spec(scenario.spec), asked.market(self.market)
         consumers = asked.on_clock(dict(self.consumers))
-        notes = (*self.notes, *dict.fromkeys(asked.notes))
+        notes = (*scenario.notes, *dict.fromkeys(asked.notes))
         return replace(self, spec=spec, market=market, consumers=consumers, notes=notes, feeds={})
 
     def without_feeds(self, purpose: str) -> Self:
@@ -180,6 +181,17 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.spec.name}: {len(self.consumers)} subregions, {self.spec.clock().periods} periods>"
+
+
+def _unmeasured(spec: RunSpec) -> list[str]:
+    """A file of the wrong year would otherwise pass for one that awaits tomorrow's readings."""
+    return [
+        f"{item.name}: {actual.source} ends before the horizon, so actual_kw is taken as not measured yet."
+        for item in spec.subregions
+        if isinstance(actual := item.renewables.actual_kw, TimeSeries)
+        and not actual.feed
+        and actual.ends_before(spec.clock())
+    ]
 
 
 def _horizon(spec: RunSpec, settings: Mapping[str, Any]) -> Horizon | None:

@@ -42,7 +42,7 @@ class RenewablesReader:
         self._mean_kw = self._series(given.mean_kw, "mean_kw")
         self._variance_kw2 = self._series(given.variance_kw2, "variance_kw2", 0)
         self._precision = None if isinstance(given.precision, str) else self._series(given.precision, "precision", 0, 1)
-        self.actual_kw = self._series(given.actual_kw, "actual_kw")
+        self.actual_kw = self._measured_kw()
         self._capacity_kw = self._series(given.capacity_kw, "capacity_kw", 0)
         if self._mean_kw is not None and (above := self._mean_kw > self.within_rating(self._mean_kw)).any():
             place = clock.describe(np.flatnonzero(above).tolist(), most=3)
@@ -87,6 +87,16 @@ class RenewablesReader:
 
     def _series(self, series: Series | None, key: str, low: float = -np.inf, high: float = np.inf) -> Floats | None:
         return None if series is None else per_period(series, self._clock, f"renewables.{key}", low, high)
+
+    def _measured_kw(self) -> Floats | None:
+        """Output that has not been measured yet leaves the run to be settled later."""
+        given = self._given.actual_kw
+        if isinstance(given, TimeSeries) and given.ends_before(self._clock) and self._spec.scheme != "complete":
+            return None
+        try:
+            return self._series(given, "actual_kw")
+        except InputError as error:
+            raise InputError(f"{error}. To plan without settling, set actual_kw: null") from None
 
     def _needs_no_prediction(self) -> bool:
         buys_none = self._precision is not None and not self._precision.any()

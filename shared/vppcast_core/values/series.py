@@ -49,6 +49,10 @@ class TimeSeries(Model):
         columns = {"start_s": self.start_s, "end_s": self.end_s, "values": self.values, "rows": self.rows}
         return self.model_copy(update={key: column[part] for key, column in columns.items() if column is not None})
 
+    def ends_before(self, clock: Clock) -> bool:
+        """Whether it has no value from the start of a dated horizon on."""
+        return clock.start is not None and bool(np.isnan(self.between(clock.start.timestamp(), np.inf).values).all())
+
     def overlaid(self, newer: "TimeSeries") -> "TimeSeries":
         """These rows, except that wherever `newer` has a value it takes their place."""
         known = ~np.isnan(newer.values)

@@ -34,7 +34,7 @@ def test_the_papers_example_shows_its_rounds_and_a_table(command):
     done = command("run", "paper")
     price = vppcast.run("paper", in_process=True).price_per_kwh[0]
     assert "round 2" in " ".join(done.stderr.lower().split())
-    assert all(word in done.stdout for word in (*NAMES, str(price)[:5]))
+    assert all(word in done.stdout for word in (*NAMES, str(price)[:5], "toy numbers", "vppcast run community"))
 
 
 def test_an_example_written_out_gives_the_same_result_over_http_and_in_process(command, tmp_path):

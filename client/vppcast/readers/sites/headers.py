@@ -4,11 +4,12 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from vppcast.readers.loading import load_table
+from vppcast.readers.loading import load_table, table_read
 from vppcast.readers.sites.sources import RowSource
 from vppcast.readers.table.names import compact, nearest, quoted, without_brackets
 from vppcast.readers.table.table import Column, Table
 from vppcast.readers.time.local_marks import with_local_marks
+from vppcast.readers.understood import record
 from vppcast_core.errors import InputError
 from vppcast_core.messages.site_keys import DEVICE_KEYS, SITE_KEYS, SiteKey
 
@@ -37,7 +38,9 @@ def load_rows(source: RowSource, folder: Path, timezone: str, noun: str) -> tupl
     if table.whole.overlong.any():
         raise InputError(table.whole.describe_overlong())
     table = with_local_marks(table, source.timezone or timezone)
-    return table, _assigned(table, source, noun)
+    found = _assigned(table, source, noun)
+    record(table_read(table, noun, found, source, len(table.rows)))
+    return table, found
 
 
 def _key_of(column: Column, noun: str) -> str | None:

@@ -14,6 +14,7 @@ from vppcast.readers.table.day_columns import with_day_in_title
 from vppcast.readers.table.names import nearest, quoted, without_brackets
 from vppcast.readers.table.table import Column, Table
 from vppcast.readers.time.time_columns import find_time
+from vppcast.readers.understood import amend_series
 from vppcast_core.errors import InputError
 from vppcast_core.values.local_time import DAY_S
 from vppcast_core.values.repeating import Repeating
@@ -59,6 +60,7 @@ class ProfileTable:
             table = replace(self._table, columns=columns, unfiltered=self._table.whole)
             keys = {"column": column.title} | ({"timezone": "UTC"} if self._is_daily else {})
             series = series_in(table, self._source.model_copy(update=keys), "any", self._timezone)
+            amend_series(is_daily=self._is_daily)
             self._read[name] = _daily(series, self._source.timezone) if self._is_daily else series
         return self._read[name]
 

@@ -1,0 +1,1 @@
+"""`vppcast check`: reads a scenario and says how it was understood, without planning."""
