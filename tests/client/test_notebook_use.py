@@ -49,6 +49,14 @@ def test_a_series_is_placed_by_its_index(prices):
     assert plan(morning(prices)).price_per_kwh == pytest.approx([0.3, 0.4, 0.5, 0.6])
 
 
+def test_an_undated_scenario_takes_stamped_prices_in_their_order_and_says_so():
+    street = {"name": "street", "renewables": {"forecast_kw": 0}, "consumers": []}
+    market = {"slope": 0, "intercept": PRICES[:3]}
+    scenario = vppcast.Scenario.from_dict({"periods": 3, "market": market, "subregions": [street]})
+    assert vppcast.run(scenario, in_process=True).price_per_kwh == pytest.approx(PRICES[:3].tolist())
+    assert "intercept: the scenario has no start or day" in scenario.notes[0]
+
+
 def test_prices_stamped_two_hours_later_give_another_plan():
     assert plan(morning(PRICES.shift(2, "h"))).price_per_kwh == pytest.approx([0.1, 0.2, 0.3, 0.4])
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from vppcast.readers.notes import add_note
 from vppcast_core.errors import InputError
 from vppcast_core.values.base import Model
 from vppcast_core.values.clock import ZoneName
@@ -30,6 +31,23 @@ def plain(value: Any, timezone: str | None = None) -> Any:
     if isinstance(value, Mapping) and value.get("timezone") is not None:
         timezone = validate(Zone, {"timezone": value["timezone"]}).timezone
     return _plain(value, timezone, "", "")
+
+
+def in_order_if_undated(document: Any) -> Any:
+    """A horizon with no dates has nothing to align a pandas Series with, so its values are taken in their order."""
+
+    def in_order(value: Any, key: str) -> Any:
+        if isinstance(value, Mapping):
+            return {name: item if name == "history" else in_order(item, name) for name, item in value.items()}
+        if isinstance(value, list | tuple) and value and type(value[0]) not in _SIMPLE:
+            return [in_order(item, key) for item in value]
+        if hasattr(value, "iloc") and not is_frame(value) and value.index.dtype.kind not in "iu":
+            add_note(f"{key}: the scenario has no start or day, so the values are taken in order, without their index.")
+            return value.tolist()
+        return value
+
+    is_dated = not isinstance(document, Mapping) or any(document.get(key) for key in ("start", "day", "schedule"))
+    return document if is_dated else in_order(document, "")
 
 
 def is_frame(value: Any) -> bool:

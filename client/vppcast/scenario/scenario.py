@@ -13,7 +13,7 @@ from vppcast.readers.notes import collect_notes
 from vppcast.readers.sources import Horizon
 from vppcast.scenario.brokers import read_brokers
 from vppcast.scenario.documents import OWNER_KEYS, by_name, laid_over, of_operator, with_whole_paths, without
-from vppcast.scenario.plain import plain
+from vppcast.scenario.plain import in_order_if_undated, plain
 from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
@@ -58,7 +58,9 @@ class Scenario:
     def from_dict(cls, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> Self:
         """`data` has a scenario file's keys. A series may be an array or a pandas Series. Paths start in `folder`."""
         with collect_notes() as notes, collect_feeds() as feeds:
-            return replace(cls._read(plain(data, "UTC"), Path(folder), {}), notes=tuple(notes), feeds=feeds)
+            return replace(
+                cls._read(plain(in_order_if_undated(data), "UTC"), Path(folder), {}), notes=tuple(notes), feeds=feeds
+            )
 
     @classmethod
     def _read(cls, document: dict[str, Any], folder: Path, settings: Mapping[str, Any]) -> Self:

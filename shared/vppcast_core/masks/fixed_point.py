@@ -35,4 +35,4 @@ def add_up(replies: Iterable[bytes]) -> Floats:
     total = next(rows).copy()
     for row in rows:
         total += row
-    return total.view("<i8") * RESOLUTION
+    return total.view("<i8").astype(np.float64) * RESOLUTION

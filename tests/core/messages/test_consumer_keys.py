@@ -24,7 +24,7 @@ def accepts(key, value):
 
 
 def manual_rows():
-    section = MANUAL.read_text(encoding="utf-8").split("\n## Consumers\n")[1].split("\n## ")[0]
+    section = MANUAL.read_text(encoding="utf-8").split("\n## Consumers\n")[1].split("\n#")[0]
     rows = re.findall(r"^\| `(\w+)` \|(.*)\|$", section, re.M)
     return {key: [cell.strip() for cell in cells.split("|")] for key, cells in rows}
 

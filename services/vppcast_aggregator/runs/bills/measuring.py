@@ -83,7 +83,7 @@ class Measurer:
         """Whether a meter that has reported lately is yet to reach each period's end."""
         seen_s = np.sort([seen.last_s for seen in self._seen.rows.values()])
         lately_s = edges_s[:-1] - PATIENCE_PERIODS * np.diff(edges_s)
-        return 1.0 * (np.searchsorted(seen_s, edges_s[1:]) > np.searchsorted(seen_s, lately_s))
+        return (np.searchsorted(seen_s, edges_s[1:]) > np.searchsorted(seen_s, lately_s)).astype(np.float64)
 
     def _measure_again(self, day: Day, accounts: list[int], since_s: float) -> None:
         places = [place for place, line in enumerate(day.lines) if line.end_s > since_s]

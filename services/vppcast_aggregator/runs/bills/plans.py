@@ -70,7 +70,7 @@ class Plans:
                     pace = _pace(rows.shadow.stay, period, bounds)
                     own = own._replace(planned_kw=own.planned_kw * pace)
                 else:
-                    pace = 1.0 * (self._devices.pauses.steered_until(rows.sites, start_s, end_s) > start_s)
+                    pace = (self._devices.pauses.steered_until(rows.sites, start_s, end_s) > start_s).astype(np.float64)
                 np.add.at(terms.T, rows.accounts, np.array(own._replace(shift_kw=own.shift_kw * pace)).T)
                 Terms(*terms).count[rows.accounts] = own.count
                 after |= rows.shadow.leads_after(leads, bounds, period, pace * (bounds[1] - bounds[0]))

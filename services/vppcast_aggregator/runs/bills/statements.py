@@ -21,7 +21,8 @@ def statement_of(
 ) -> Statement:
     """For the accounts `chosen`. With many corrections, a page is shorter than `limit`."""
     page, lines = chosen[offset : offset + limit], []
-    sums, made_s = {SETTLED: np.zeros((len(Charges._fields), len(page)))}, {}
+    sums = {SETTLED: np.zeros((len(Charges._fields), len(page)))}
+    made_s: dict[int, float] = {}
     for day in ledger.days(start_s, end_s):
         settled = [place for place, line in enumerate(day.lines) if line.price_per_kwh is not None]
         if not (places := [place for place in settled if start_s <= day.lines[place].start_s < end_s]):

@@ -29,7 +29,8 @@ def test_the_quantiles_are_near_the_true_ones_and_fitted_takes_their_spread():
     assert (found.history.model, found.history.note) == ("weather", None)
     assert loss_over_the_truth_s(found) < 1.15
     assert (np.diff(found.quantiles_kw) >= 0).all()
-    assert inputs.error_std_kw.mean() == pytest.approx(true_kw.std(axis=1).mean(), rel=0.2)
+    errors_kw = OUTPUT_KW[24 * DAY :] - found.quantiles_kw.mean(axis=1)
+    assert np.linalg.norm(inputs.error_std_kw) == pytest.approx(np.linalg.norm(errors_kw), rel=0.1)
     assert np.corrcoef(inputs.error_std_kw, true_kw.std(axis=1))[0, 1] > 0.9
     np.testing.assert_array_equal(inputs.quantiles_kw.T, found.quantiles_kw[:, [9, 49, 89]])
 
