@@ -13,9 +13,10 @@ from vppcast_aggregator.adapters.bills.ledger import DAY, ENTRY, PERIOD
 from vppcast_aggregator.adapters.devices.totals_store import Total
 from vppcast_aggregator.embedded import Aggregator
 from vppcast_core.equilibrium.smoothing import Smoothing
-from vppcast_core.messages import metering, protocol
+from vppcast_core.messages import protocol
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.features import FEATURES
+from vppcast_core.messages.live import metering
 from vppcast_core.storage.store import Store
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.wall_time import WallTime

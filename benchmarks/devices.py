@@ -23,7 +23,7 @@ from benchmarks.homes import Homes
 from vppcast_aggregator.app import create_aggregator
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.site_rows import joined, taken
+from vppcast_core.messages.sites.rows import joined, taken
 
 _FEW, _CHANGES, _BATCHES = 1000, 100, 8
 

@@ -16,7 +16,7 @@ from tests.support.live_sites import MONDAY, Live, battery, car, stamp
 from tests.support.mosquitto import Mosquitto
 from vppcast_aggregator.api.dashboard.views import Views
 from vppcast_aggregator.mqtt.bridge import Bridge
-from vppcast_core.messages.broker import Broker
+from vppcast_core.messages.live.broker import Broker
 
 _FEW, _PERIODS = 1000, 24
 

@@ -23,8 +23,8 @@ from vppcast_core.hosting.base_app import create_app
 from vppcast_core.hosting.link_routes import serve_link
 from vppcast_core.hosting.settings import Settings
 from vppcast_core.masks.identity import IDENTITY_FILE, Identity
-from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumers import SubregionConsumers
+from vppcast_core.messages.live.broker import Broker
 from vppcast_core.messages.policy import Policy
 from vppcast_core.pages.sign_in import SignIns
 from vppcast_core.values.wall_time import REAL_TIME, WallTime

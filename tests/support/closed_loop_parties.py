@@ -19,7 +19,7 @@ from vppcast_aggregator.embedded import Aggregator
 from vppcast_aggregator.mqtt.bridge import Bridge
 from vppcast_core.errors import PartyError
 from vppcast_core.feeds.poller import Poller
-from vppcast_core.messages.broker import Broker
+from vppcast_core.messages.live.broker import Broker
 from vppcast_core.storage.store import Store
 from vppcast_dso.embedded import Dso
 from vppcast_operator.coordination.coordinator import Links

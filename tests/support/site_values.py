@@ -1,6 +1,6 @@
 """A subregion's sites in a form that can be compared, however their series were named or ordered."""
 
-from vppcast_core.messages.sites import ScaledProfile
+from vppcast_core.messages.sites.site import ScaledProfile
 from vppcast_core.values.series import TimeSeries
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from vppcast.deploy.live.layout import LocalParty
     from vppcast.deploy.live.supervisor import Supervisor
     from vppcast.remote.connection import Connection
-    from vppcast_core.messages.plan_status import LastTick
+    from vppcast_core.messages.live.plan_status import LastTick
 
 _POLL_S = 1.0
 
@@ -33,7 +33,7 @@ def live(
     from vppcast.deploy.live.layout import lay_out
     from vppcast.deploy.live.supervisor import Supervisor
     from vppcast.scenario.scenario import load_scenario
-    from vppcast_core.messages.schedule import Schedule
+    from vppcast_core.messages.live.schedule import Schedule
     from vppcast_core.values.safe_names import slug
 
     loaded = load_scenario(scenario)
@@ -70,7 +70,7 @@ def _follow(supervisor: "Supervisor", operator: "LocalParty", pages: dict[str, "
     """Tells of each tick, and of each party that ends."""
     from vppcast.remote.connection import Connection
     from vppcast_core.hosting.tokens import TokenFile
-    from vppcast_core.messages.plan_status import ScheduleStatus
+    from vppcast_core.messages.live.plan_status import ScheduleStatus
     from vppcast_core.values.clock import local_time
 
     told, wants_link, is_first = None, True, True

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from vppcast_core.messages.broker import Broker
+from vppcast_core.messages.live.broker import Broker
 
 BROKER_SECRETS_DIR = "/broker"
 _SECRETS = {"password_file": "password", "key_file": "key.pem"}

@@ -17,8 +17,8 @@ from vppcast_core.messages.consumer_keys import KEYS, STAMP_KEYS
 from vppcast_core.messages.consumers import ConsumerTable, SubregionConsumers
 from vppcast_core.messages.market_spec import Case
 from vppcast_core.messages.run_spec import SubregionSpec
-from vppcast_core.messages.site_keys import DEVICE_KEYS, LIMIT_KEYS, SITE_KEYS
-from vppcast_core.messages.sites import SiteSeries
+from vppcast_core.messages.sites.keys import DEVICE_KEYS, LIMIT_KEYS, SITE_KEYS
+from vppcast_core.messages.sites.site import SiteSeries
 from vppcast_core.values.daily_stays import spell_stay_time
 from vppcast_core.values.fed import feeds_in
 from vppcast_core.values.safe_names import slug

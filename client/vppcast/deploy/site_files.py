@@ -15,9 +15,9 @@ from vppcast.readers.sites.tables import read_sites
 from vppcast.results.spreadsheet import as_cell
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_KEYS
-from vppcast_core.messages.site_keys import KINDS
-from vppcast_core.messages.site_table import NO_SERIES, KeyColumns, SiteTable
-from vppcast_core.messages.sites import ScaledProfile, SiteSeries
+from vppcast_core.messages.sites.keys import KINDS
+from vppcast_core.messages.sites.site import ScaledProfile, SiteSeries
+from vppcast_core.messages.sites.table import NO_SERIES, KeyColumns, SiteTable
 from vppcast_core.values.base import Floats
 from vppcast_core.values.daily_stays import is_daily, spell_stay_time
 from vppcast_core.values.series import LimitSeries

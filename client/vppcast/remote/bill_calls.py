@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from datetime import UTC, date, datetime
 
 from vppcast.remote.connection import Connection
-from vppcast_core.messages.bills import Statement
-from vppcast_core.messages.metering import SettledPeriod, SettledPeriods
+from vppcast_core.messages.live.bills import Statement
+from vppcast_core.messages.live.metering import SettledPeriod, SettledPeriods
 
 _NEVER = datetime.fromtimestamp(0, UTC)
 

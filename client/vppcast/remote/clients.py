@@ -16,8 +16,8 @@ from vppcast.scenario.plain import plain
 from vppcast.scenario.sections import with_fleet_read
 from vppcast.scenario.site_sections import with_tables_read
 from vppcast_core.errors import NotFoundError
-from vppcast_core.messages.feed_status import FeedState, FeedStates
-from vppcast_core.messages.plan_status import ScheduleStatus
+from vppcast_core.messages.live.feed_status import FeedState, FeedStates
+from vppcast_core.messages.live.plan_status import ScheduleStatus
 from vppcast_core.messages.run_result import Round, RoundPage, RunPage, RunSummary
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from vppcast_core.errors import BusyError, ConflictError, InputError, NotFoundEr
 from vppcast_core.hosting.tls import trust_for
 from vppcast_core.messages.charging import SmoothCharging
 from vppcast_core.messages.schedules import BillPage, RunReport, SchedulePage
-from vppcast_core.messages.site_pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
+from vppcast_core.messages.sites.pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
 from vppcast_core.values import encoding
 
 M = TypeVar("M", bound=BaseModel)

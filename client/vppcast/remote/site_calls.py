@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 from vppcast.remote.connection import Connection
 from vppcast.scenario.plain import plain
-from vppcast_core.messages.readings import Flag, Receipt, SiteStatus
-from vppcast_core.messages.setpoints import Curtailment, DispatchState, Setpoints
+from vppcast_core.messages.live.readings import Flag, Receipt, SiteStatus
+from vppcast_core.messages.live.setpoints import Curtailment, DispatchState, Setpoints
 
 
 class SiteCalls:

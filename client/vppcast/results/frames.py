@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from vppcast_core.messages.charging import SmoothCharging
 from vppcast_core.messages.schedules import Adjustments, BillPage, RowPage, RunReport, SchedulePage
-from vppcast_core.messages.site_pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
+from vppcast_core.messages.sites.pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
 

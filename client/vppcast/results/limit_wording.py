@@ -11,7 +11,7 @@ from vppcast.results.saving import past_limits_kw
 from vppcast.results.saving_wording import listed
 from vppcast_core.messages.run_result import RunResult
 from vppcast_core.messages.schedules import RunReport
-from vppcast_core.messages.site_results import Miss, at_limit
+from vppcast_core.messages.sites.results import Miss, at_limit
 from vppcast_core.reports.formats import amount, counted, spans, when
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock

@@ -14,7 +14,7 @@ from pydantic import Field
 from vppcast.results.own_totals import with_own_totals
 from vppcast_core.messages.run_result import RunResult, SubregionResult
 from vppcast_core.messages.schedules import RunReport
-from vppcast_core.messages.site_results import SiteTotals
+from vppcast_core.messages.sites.results import SiteTotals
 from vppcast_core.values.base import Floats, Model
 from vppcast_core.values.price_curve import PriceCurve
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from vppcast.results.saving import Saving
 from vppcast_core.messages.schedules import RunReport
-from vppcast_core.messages.site_results import DeviceKind
+from vppcast_core.messages.sites.results import DeviceKind
 from vppcast_core.reports.formats import amount, counted, money
 
 _DEVICE_NAMES: dict[DeviceKind, tuple[str, str]] = {

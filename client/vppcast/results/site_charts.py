@@ -7,7 +7,7 @@ import numpy as np
 from vppcast.results.saving import LeftAlone
 from vppcast_core.messages.run_result import RunResult
 from vppcast_core.messages.schedules import RunReport
-from vppcast_core.messages.site_results import ConnectionUse, DeviceDetail, SiteDetail
+from vppcast_core.messages.sites.results import ConnectionUse, DeviceDetail, SiteDetail
 from vppcast_core.reports.chart import BLUE, BROWN, GREEN, GREY, ORANGE, RED, Axis, Chart, Panel, Trace, period_axis
 from vppcast_core.reports.formats import per_kwh
 from vppcast_core.values.base import Floats

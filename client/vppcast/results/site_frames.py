@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from vppcast.results.frames import Statements, by_period, pages, row_frame
 from vppcast_core.messages.schedules import RunReport
-from vppcast_core.messages.site_pages import DevicePage
-from vppcast_core.messages.site_results import Miss
+from vppcast_core.messages.sites.pages import DevicePage
+from vppcast_core.messages.sites.results import Miss
 from vppcast_core.values.clock import Clock
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vppcast_core.errors import InputError
-from vppcast_core.messages.broker import Broker
+from vppcast_core.messages.live.broker import Broker
 from vppcast_core.values.validation import validate
 
 

@@ -8,8 +8,8 @@ from vppcast.scenario.sections import AGGREGATOR_KEYS, Reader, read_policy
 from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
 from vppcast_core.hosting.peers import Peers
-from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumers import SubregionConsumers
+from vppcast_core.messages.live.broker import Broker
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.policy import POLICY_KEYS, Policy
 from vppcast_core.messages.run_spec import RunSpec, SubregionName

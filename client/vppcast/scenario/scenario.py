@@ -19,9 +19,9 @@ from vppcast.scenario.yaml_reader import read_document
 from vppcast_core.errors import InputError
 from vppcast_core.feeds.feed import Feed
 from vppcast_core.masks.fixed_point import FEWEST_MEMBERS
-from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.horizons import refuse_lists, with_horizon
+from vppcast_core.messages.live.broker import Broker
+from vppcast_core.messages.live.horizons import refuse_lists, with_horizon
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.merge import merged
 from vppcast_core.messages.policy import Policy

@@ -13,7 +13,6 @@ from vppcast.readers.table.text import read_text
 from vppcast.scenario.plain import Zone, is_frame
 from vppcast.scenario.site_sections import SiteKeys, SiteReader
 from vppcast_core.errors import InputError
-from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumer_keys import KEYS
 from vppcast_core.messages.consumers import (
     Charging,
@@ -23,6 +22,7 @@ from vppcast_core.messages.consumers import (
     OutsideHorizon,
     SubregionConsumers,
 )
+from vppcast_core.messages.live.broker import Broker
 from vppcast_core.messages.market_spec import Case, MarketSpec
 from vppcast_core.messages.policy import Policy
 from vppcast_core.messages.run_spec import RunSpec, SubregionName, SubregionSpec

@@ -13,9 +13,9 @@ from vppcast.readers.sources import SeriesSource
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_KEYS
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.site_keys import DEVICE_KEYS, LIMIT_KEYS, SITE_KEYS, SiteKey
-from vppcast_core.messages.site_table import SiteTable
-from vppcast_core.messages.sites import Id, ScaledProfile, Site, SiteSeries
+from vppcast_core.messages.sites.keys import DEVICE_KEYS, LIMIT_KEYS, SITE_KEYS, SiteKey
+from vppcast_core.messages.sites.site import Id, ScaledProfile, Site, SiteSeries
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.values.base import Model
 from vppcast_core.values.series import LimitSeries, TimeSeries
 from vppcast_core.values.validation import validate

@@ -23,7 +23,7 @@ from vppcast_core.feeds.pinned import PinnedFeeds
 from vppcast_core.feeds.poller import Poller
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import Adjustments
-from vppcast_core.messages.site_results import ConnectionUse
+from vppcast_core.messages.sites.results import ConnectionUse
 from vppcast_core.storage.in_force import DISPATCHED, InForce
 from vppcast_core.storage.pruning import in_batches
 from vppcast_core.storage.store import RecordType, Row, Store

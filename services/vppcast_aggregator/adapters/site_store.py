@@ -5,7 +5,7 @@ import numpy as np
 from vppcast_aggregator.subregion.sites.blocks import DeviceBlock, SiteBlock, blocks_of
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
 from vppcast_aggregator.subregion.sites.summary import SummaryBuilder
-from vppcast_core.messages.site_results import ConnectionUse, SiteSummary
+from vppcast_core.messages.sites.results import ConnectionUse, SiteSummary
 from vppcast_core.storage.store import M, RecordType, Row, Store
 from vppcast_core.values.base import Floats, IntVector, Model
 

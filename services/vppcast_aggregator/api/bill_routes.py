@@ -8,7 +8,7 @@ from fastapi import FastAPI, HTTPException, Query, Request
 from vppcast_aggregator.runs.bills.service import Bills
 from vppcast_core.hosting.auth import access
 from vppcast_core.hosting.base_app import PageSize
-from vppcast_core.messages.bills import Statement
+from vppcast_core.messages.live.bills import Statement
 
 
 def add_bill_routes(app: FastAPI, bills: Bills) -> None:

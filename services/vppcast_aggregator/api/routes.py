@@ -13,7 +13,7 @@ from vppcast_core.limits import MAX_CONSUMERS
 from vppcast_core.messages.charging import SmoothCharging
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.schedules import BillPage, OpenedRunPage, RunReport, SchedulePage, Stored
-from vppcast_core.messages.site_pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
+from vppcast_core.messages.sites.pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
 
 Offset = Annotated[int, Query(ge=0, le=MAX_CONSUMERS)]
 Rows = Annotated[int, Query(ge=1, le=MAX_CONSUMERS, description="A page may hold fewer, to bound its size.")]

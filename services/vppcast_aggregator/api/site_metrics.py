@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 
 from vppcast_aggregator.devices.devices import Devices
 from vppcast_aggregator.devices.overview import STALE_AFTER_S
-from vppcast_core.messages.readings import FlagKind
+from vppcast_core.messages.live.readings import FlagKind
 from vppcast_core.values.base import Floats
 from vppcast_core.values.wall_time import WallTime
 

@@ -12,9 +12,16 @@ from vppcast_aggregator.devices.devices import Devices
 from vppcast_core.hosting.auth import Check, access, bearer
 from vppcast_core.hosting.base_app import PageSize
 from vppcast_core.hosting.route import GuardedRoute
-from vppcast_core.messages.readings import FlagPage, ReadingBatch, Receipt, SiteStatus, StatusPage
-from vppcast_core.messages.setpoints import Curtailment, DispatchChange, DispatchState, Setpoints, SiteList, SiteToken
-from vppcast_core.messages.sites import MAX_DEVICES, Site
+from vppcast_core.messages.live.readings import FlagPage, ReadingBatch, Receipt, SiteStatus, StatusPage
+from vppcast_core.messages.live.setpoints import (
+    Curtailment,
+    DispatchChange,
+    DispatchState,
+    Setpoints,
+    SiteList,
+    SiteToken,
+)
+from vppcast_core.messages.sites.site import MAX_DEVICES, Site
 from vppcast_core.values.base import Model
 
 SitePath = Annotated[str, Path(description="The site's id, percent-encoded.")]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_LISTED
 from vppcast_core.messages.consumers import ConsumerTable
-from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites.table import SiteTable
 
 
 class FleetError(InputError):

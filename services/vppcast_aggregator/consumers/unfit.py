@@ -18,8 +18,8 @@ from vppcast_aggregator.consumers.sites.series import SeriesValues, looked_up
 from vppcast_core.messages.consumer_keys import KEYS
 from vppcast_core.messages.consumers import ConsumerTable, SubregionConsumers
 from vppcast_core.messages.schedules import Adjustments
-from vppcast_core.messages.site_table import NO_SERIES, SiteTable
-from vppcast_core.messages.sites import SiteSeries
+from vppcast_core.messages.sites.site import SiteSeries
+from vppcast_core.messages.sites.table import NO_SERIES, SiteTable
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.like_day import like_day_means
 from vppcast_core.values.series import TimeSeries

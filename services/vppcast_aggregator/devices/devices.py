@@ -28,8 +28,8 @@ from vppcast_aggregator.subregion.devices.shares import share_out, slots_of
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
 from vppcast_core.feeds.pinned import PinnedFeeds
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.site_results import ConnectionUse
-from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites.results import ConnectionUse
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.storage.store import Row, Store
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import Clock

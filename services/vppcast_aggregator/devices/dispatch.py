@@ -12,7 +12,7 @@ from vppcast_aggregator.adapters.devices.site_book import SiteBook
 from vppcast_aggregator.subregion.devices.orders import LEAST_CUT_KW
 from vppcast_aggregator.subregion.devices.steps import SiteSteps
 from vppcast_core.logs import log
-from vppcast_core.messages.setpoints import Curtailment, DispatchState, Setpoints
+from vppcast_core.messages.live.setpoints import Curtailment, DispatchState, Setpoints
 from vppcast_core.storage.in_force import Dispatched, InForce
 from vppcast_core.values.base import Floats
 from vppcast_core.values.wall_time import WallTime

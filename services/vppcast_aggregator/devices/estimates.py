@@ -10,7 +10,7 @@ from vppcast_aggregator.adapters.devices.journal import Journal, Key
 from vppcast_aggregator.devices.trail import Trail
 from vppcast_aggregator.subregion.devices.anchors import Anchor
 from vppcast_aggregator.subregion.devices.carrying import Physics
-from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.storage.store import Store
 from vppcast_core.values.base import Floats, Ints
 

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from vppcast_aggregator.adapters.devices.flag_store import Count, Finding
-from vppcast_core.messages.readings import Flag
+from vppcast_core.messages.live.readings import Flag
 
 
 def describe(finding: Finding) -> str:

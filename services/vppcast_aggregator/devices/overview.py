@@ -13,7 +13,7 @@ from vppcast_aggregator.devices.dispatch import Dispatch
 from vppcast_aggregator.devices.flags import flag_of
 from vppcast_aggregator.devices.readings import Readings
 from vppcast_aggregator.subregion.devices.reported import NEVER, NOTHING, Reported
-from vppcast_core.messages.readings import DeviceStatus, Flag, FlagPage, SiteStatus, StatusPage
+from vppcast_core.messages.live.readings import DeviceStatus, Flag, FlagPage, SiteStatus, StatusPage
 from vppcast_core.values.local_time import WEEK_S
 from vppcast_core.values.wall_time import WallTime
 

@@ -15,7 +15,7 @@ from vppcast_aggregator.devices.flags import describe
 from vppcast_aggregator.subregion.devices.reported import NOTHING, Reported
 from vppcast_core.errors import InputError
 from vppcast_core.messages.cells import seconds_of
-from vppcast_core.messages.readings import Reading, Receipt, Remark
+from vppcast_core.messages.live.readings import Reading, Receipt, Remark
 from vppcast_core.storage.store import Store
 from vppcast_core.values.validation import validate
 from vppcast_core.values.wall_time import WallTime

@@ -12,10 +12,10 @@ from vppcast_aggregator.devices.dispatch import Dispatch
 from vppcast_aggregator.devices.readings import Readings
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.setpoints import SiteList, SiteToken
-from vppcast_core.messages.site_rows import site_at
-from vppcast_core.messages.site_table import SiteTable
-from vppcast_core.messages.sites import MAX_SITES, Site
+from vppcast_core.messages.live.setpoints import SiteList, SiteToken
+from vppcast_core.messages.sites.rows import site_at
+from vppcast_core.messages.sites.site import MAX_SITES, Site
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.values.validation import validate
 from vppcast_core.values.wall_time import WallTime
 

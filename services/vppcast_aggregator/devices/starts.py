@@ -15,7 +15,7 @@ from vppcast_aggregator.subregion.devices.anchors import Anchor, RunStays, ancho
 from vppcast_aggregator.subregion.devices.orders import device_rows
 from vppcast_aggregator.subregion.devices.reported import NEVER
 from vppcast_core.logs import log
-from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.storage.store import RecordType, Store
 from vppcast_core.values.base import Floats, Ints, Model
 from vppcast_core.values.clock import Clock

@@ -16,7 +16,7 @@ from vppcast_aggregator.mqtt.outbox import Outbox
 from vppcast_aggregator.mqtt.topics import Message, Topics
 from vppcast_core.errors import InputError, NotReadyError
 from vppcast_core.logs import log
-from vppcast_core.messages.broker import Broker
+from vppcast_core.messages.live.broker import Broker
 from vppcast_core.values.wall_time import WallTime
 
 _LOOK_EVERY_S, _FIRST_RETRY_S, _LONGEST_RETRY_S, _STOP_S = 0.2, 0.5, 15.0, 3.0

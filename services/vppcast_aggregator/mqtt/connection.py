@@ -22,7 +22,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from vppcast_aggregator.mqtt.topics import Message, Topics
 from vppcast_core.errors import InputError
-from vppcast_core.messages.broker import Broker
+from vppcast_core.messages.live.broker import Broker
 from vppcast_core.values.wall_time import WallTime
 
 ONLINE, OFFLINE = b"online", b"offline"

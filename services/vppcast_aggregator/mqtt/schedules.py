@@ -8,7 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 from vppcast_aggregator.mqtt.topics import Message, Outlet, as_json
-from vppcast_core.messages.setpoints import Steps
+from vppcast_core.messages.live.setpoints import Steps
 
 # A plan stops just short of zero, and a watt or two should not wake a charger.
 _LEAST_KW = 0.005

@@ -8,7 +8,7 @@ from vppcast_aggregator.subregion.sites.blocks import DeviceBlock, SiteBlock
 from vppcast_aggregator.subregion.sites.misses import connection_misses
 from vppcast_aggregator.subregion.sites.pages import Block, Window
 from vppcast_core.errors import ConflictError, NotFoundError
-from vppcast_core.messages.site_pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
+from vppcast_core.messages.sites.pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
 from vppcast_core.storage.store import RecordType
 
 

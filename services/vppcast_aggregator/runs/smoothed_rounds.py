@@ -16,7 +16,7 @@ from vppcast_core.equilibrium.narrowing import without_steering
 from vppcast_core.equilibrium.smoothing import Smoothing
 from vppcast_core.errors import InputError
 from vppcast_core.messages.protocol import Signal
-from vppcast_core.messages.site_results import ConnectionUse
+from vppcast_core.messages.sites.results import ConnectionUse
 from vppcast_core.values.base import Floats
 
 

@@ -4,7 +4,7 @@ from fastapi import FastAPI, Request, Response
 
 from vppcast_core.hosting.auth import access
 from vppcast_core.hosting.bodies import encoded
-from vppcast_core.messages.plan_status import ScheduleStatus
+from vppcast_core.messages.live.plan_status import ScheduleStatus
 from vppcast_core.messages.run_result import RunResult
 from vppcast_operator.runs.scheduler import Scheduler
 from vppcast_operator.runs.service import Operator

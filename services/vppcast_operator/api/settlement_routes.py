@@ -9,7 +9,7 @@ from pydantic import AwareDatetime
 
 from vppcast_core.hosting.auth import access
 from vppcast_core.hosting.base_app import PageSize
-from vppcast_core.messages.metering import SettledPeriod, SettledPeriods
+from vppcast_core.messages.live.metering import SettledPeriod, SettledPeriods
 from vppcast_operator.runs.periods.settler import Settler
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from vppcast_core.errors import InputError, PartyError
 from vppcast_core.messages import protocol
-from vppcast_core.messages.feed_status import LikeDayUse
+from vppcast_core.messages.live.feed_status import LikeDayUse
 from vppcast_core.messages.protocol import Link
 from vppcast_core.messages.run_result import Round, RunResult, SubregionResult
 from vppcast_core.values.base import Floats

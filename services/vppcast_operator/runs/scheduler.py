@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 
 from vppcast_core.errors import NotReadyError, VppcastError
 from vppcast_core.logs import current_run, log
-from vppcast_core.messages.horizons import from_tick, refuse_lists
-from vppcast_core.messages.plan_status import LastTick, ScheduleStatus
+from vppcast_core.messages.live.horizons import from_tick, refuse_lists
+from vppcast_core.messages.live.plan_status import LastTick, ScheduleStatus
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.clock import local_time
 from vppcast_operator.runs.refitting import Refitter

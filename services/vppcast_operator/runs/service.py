@@ -10,8 +10,8 @@ from vppcast_core.errors import BusyError, ConflictError, InputError, NotFoundEr
 from vppcast_core.feeds.poller import Poller
 from vppcast_core.limits import MAX_ACTIVE_RUNS, MAX_QUEUED_RUNS
 from vppcast_core.logs import current_run, log
-from vppcast_core.messages.feed_status import LikeDayUse
-from vppcast_core.messages.horizons import with_horizon
+from vppcast_core.messages.live.feed_status import LikeDayUse
+from vppcast_core.messages.live.horizons import with_horizon
 from vppcast_core.messages.merge import merged
 from vppcast_core.messages.observations import RealOutput
 from vppcast_core.messages.run_result import PartyState, RoundPage, RunPage, RunResult

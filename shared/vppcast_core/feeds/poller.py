@@ -11,7 +11,7 @@ from vppcast_core.errors import NotReadyError, VppcastError
 from vppcast_core.feeds.feed import Columns, Feed, FeedError
 from vppcast_core.feeds.issues import FeedIssues
 from vppcast_core.logs import log
-from vppcast_core.messages.feed_status import FeedState, FeedStates
+from vppcast_core.messages.live.feed_status import FeedState, FeedStates
 from vppcast_core.storage.store import Store
 from vppcast_core.values.wall_time import REAL_TIME, WallTime
 

@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from vppcast_core.feeds.poller import Poller
 from vppcast_core.hosting.auth import access
-from vppcast_core.messages.feed_status import FeedStates
+from vppcast_core.messages.live.feed_status import FeedStates
 
 
 class FeedMetrics(Collector):

@@ -9,8 +9,8 @@ from pydantic import Field, field_validator, model_validator
 from vppcast_core.limits import MAX_CONSUMERS, MAX_KEYS, MAX_MAGNITUDE
 from vppcast_core.messages.cells import check_unique, seconds_of
 from vppcast_core.messages.consumer_keys import KEYS, NO_LIMIT, Key, SeriesKey
-from vppcast_core.messages.site_table import SiteTable
-from vppcast_core.messages.sites import MAX_SITES, Id, Site, SiteSeries
+from vppcast_core.messages.sites.site import MAX_SITES, Id, Site, SiteSeries
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.values.base import Floats, GappyVector, IntVector, Model, Name, Number
 from vppcast_core.values.clock import Clock, ZoneName
 from vppcast_core.values.daily_stays import StayTime

@@ -16,7 +16,7 @@ from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_PERIODS
 from vppcast_core.masks.wire import SignedKey
 from vppcast_core.messages.features import Features, Needs
-from vppcast_core.messages.feed_status import FeedState
+from vppcast_core.messages.live.feed_status import FeedState
 from vppcast_core.values.base import Floats, IntVector, Matrix, Model, Number, Vector
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from vppcast_core.messages.feed_status import LikeDayUse
+from vppcast_core.messages.live.feed_status import LikeDayUse
 from vppcast_core.messages.run_spec import Method, Scheme
 from vppcast_core.values.base import Floats, Model, Vector
 from vppcast_core.values.clock import Clock

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CONSUMERS, MAX_ROUNDS, MAX_SUBREGIONS
+from vppcast_core.messages.live.schedule import Schedule
 from vppcast_core.messages.plant import Panels, Turbines
-from vppcast_core.messages.schedule import Schedule
 from vppcast_core.values.base import Model, Name, Number
 from vppcast_core.values.clock import Clock, Minutes, Periods, ZoneName, in_zone
 from vppcast_core.values.series import Series, TimeSeries, form_of

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from vppcast_core.messages.site_results import ConnectionUse, Miss, SiteSummary
+from vppcast_core.messages.sites.results import ConnectionUse, Miss, SiteSummary
 from vppcast_core.values.base import IntVector, Matrix, Model, Vector
 from vppcast_core.values.clock import Clock
 

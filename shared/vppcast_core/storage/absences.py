@@ -6,6 +6,7 @@ the value that says what older versions did without it. A party's own models hav
 
 from vppcast_core.messages import protocol
 from vppcast_core.messages.consumers import Consumer, ConsumerTable, SubregionConsumers
+from vppcast_core.messages.live.schedule import Schedule
 from vppcast_core.messages.market_spec import Case, MarketSpec
 from vppcast_core.messages.plant import Panels, Turbines
 from vppcast_core.messages.run_result import (
@@ -19,7 +20,6 @@ from vppcast_core.messages.run_result import (
     Totals,
 )
 from vppcast_core.messages.run_spec import History, Renewables, RunSpec, SubregionSpec
-from vppcast_core.messages.schedule import Schedule
 from vppcast_core.storage.record_body import Absences
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.price_curve import PriceCurve

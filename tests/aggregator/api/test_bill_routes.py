@@ -10,8 +10,9 @@ from tests.support.live_sites import HOUR, MONDAY, stamp
 from vppcast import AggregatorClient, InputError
 from vppcast_aggregator.runs.bills import statements
 from vppcast_core.equilibrium.smoothing import Smoothing
-from vppcast_core.messages import metering, protocol
+from vppcast_core.messages import protocol
 from vppcast_core.messages.features import FEATURES_HEADER, own_header
+from vppcast_core.messages.live import metering
 from vppcast_core.values.clock import Clock
 
 

@@ -19,7 +19,7 @@ from vppcast_aggregator.api.dashboard.routes import add_dashboard
 from vppcast_core.hosting.auth import holder_of
 from vppcast_core.hosting.base_app import create_app
 from vppcast_core.hosting.tokens import TokenFile
-from vppcast_core.messages.sites import Site
+from vppcast_core.messages.sites.site import Site
 from vppcast_core.pages.sign_in import SignIns
 
 ODD = " <script>alert(1)</script>/../a+b#c&id=x"

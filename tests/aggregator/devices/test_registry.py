@@ -9,7 +9,7 @@ from tests.support.live_sites import Live, battery, car
 from vppcast_aggregator.consumers.sites.build import build_sites
 from vppcast_core.errors import InputError
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.sites import Site
+from vppcast_core.messages.sites.site import Site
 
 PROFILES = {"sun": [0.0, 1.0, 2.0, 0.0]}
 HOUSE = {

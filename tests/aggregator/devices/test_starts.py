@@ -8,7 +8,7 @@ import pytest
 from tests.support.live_sites import HOUR, MONDAY, Live, battery, car, stamp
 from tests.support.simulated_time import seconds
 from vppcast_core.errors import InputError
-from vppcast_core.messages.sites import Site
+from vppcast_core.messages.sites.site import Site
 
 DAY = 24 * HOUR
 RISING = [0.1, 0.2, 0.3, 0.4]

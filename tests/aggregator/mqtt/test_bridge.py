@@ -20,9 +20,9 @@ from vppcast_aggregator.api.mqtt_metrics import MqttMetrics
 from vppcast_aggregator.mqtt.bridge import Bridge
 from vppcast_aggregator.mqtt.connection import Connection
 from vppcast_aggregator.mqtt.topics import Topics
-from vppcast_core.messages.broker import Broker
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.sites import Site
+from vppcast_core.messages.live.broker import Broker
+from vppcast_core.messages.sites.site import Site
 
 # A car that needs 30 kWh at up to 11 kW takes 11 in each of the two cheapest hours, and 8 in the next.
 PRICES, CAR_KW = [0.1, 0.11, 0.4, 0.2], [11, 0, 8]

@@ -12,7 +12,8 @@ from tests.support.unattended import Unattended
 from vppcast_aggregator.adapters.bills.ledger import PERIOD
 from vppcast_core.errors import ConflictError, InputError
 from vppcast_core.masks.fixed_point import add_up
-from vppcast_core.messages import metering, protocol
+from vppcast_core.messages import protocol
+from vppcast_core.messages.live import metering
 from vppcast_core.messages.observations import RealOutput
 from vppcast_core.messages.run_spec import History
 from vppcast_core.values.series import TimeSeries

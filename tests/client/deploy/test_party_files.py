@@ -14,7 +14,7 @@ from vppcast_core.errors import InputError
 from vppcast_core.messages.consumer_keys import KEYS
 from vppcast_core.messages.consumers import ConsumerTable
 from vppcast_core.messages.market_spec import Case
-from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.values.base import Model
 from vppcast_core.values.safe_names import slug
 from vppcast_core.values.series import TimeSeries

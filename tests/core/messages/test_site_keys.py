@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from tests.support.needs import ROOT
-from vppcast_core.messages.site_keys import DEVICE_KEYS, SITE_KEYS
+from vppcast_core.messages.sites.keys import DEVICE_KEYS, SITE_KEYS
 
 
 def test_the_manual_has_every_key_with_its_default_and_whether_it_is_a_series():

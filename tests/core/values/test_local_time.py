@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from vppcast_core.errors import InputError
+from vppcast_core.messages.live.schedule import Schedule
 from vppcast_core.messages.run_spec import Renewables
-from vppcast_core.messages.schedule import Schedule
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.daily_stays import Stays, daily_cell
 from vppcast_core.values.like_day import like_day_means

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from vppcast.scenario.scenario import Scenario
 from vppcast_core.errors import InputError
+from vppcast_core.messages.live.schedule import Schedule
 from vppcast_core.messages.run_spec import RunSpec
-from vppcast_core.messages.schedule import Schedule
 from vppcast_core.values.clock import FIRST_YEAR, LAST_YEAR, in_zone, local_time
 from vppcast_core.values.series import TimeSeries
 

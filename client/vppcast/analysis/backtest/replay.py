@@ -19,8 +19,8 @@ from vppcast.analysis.backtest.steps import Step, steps
 from vppcast.analysis.progress import Track, silently
 from vppcast.scenario.scenario import Scenario, as_scenario
 from vppcast_core.errors import InputError
+from vppcast_core.messages.live.schedule import Schedule
 from vppcast_core.messages.run_spec import RunSpec
-from vppcast_core.messages.schedule import Schedule
 from vppcast_core.values.base import Floats, Model
 from vppcast_core.values.timestamps import Day
 from vppcast_core.values.validation import validate

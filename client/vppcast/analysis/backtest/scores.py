@@ -10,7 +10,7 @@ from vppcast.analysis.backtest.earnings import Costs, Earned
 from vppcast.analysis.backtest.predictions import LABELS, UNMANAGED, Basis, Case
 from vppcast.results.table import Table
 from vppcast_core.errors import VppcastError
-from vppcast_core.messages.schedule import Schedule
+from vppcast_core.messages.live.schedule import Schedule
 from vppcast_core.values.base import Model
 
 

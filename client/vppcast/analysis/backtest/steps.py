@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 from vppcast.analysis.backtest.days import horizons, midnight
 from vppcast_core.errors import InputError
+from vppcast_core.messages.live.schedule import Schedule
 from vppcast_core.messages.run_spec import RunSpec
-from vppcast_core.messages.schedule import Schedule
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from vppcast.scenario.scenario import Scenario
 from vppcast_core.messages.consumers import SubregionConsumers
 from vppcast_core.messages.market_spec import MarketSpec
 from vppcast_core.messages.run_spec import Renewables
-from vppcast_core.messages.site_keys import KINDS
+from vppcast_core.messages.sites.keys import KINDS
 from vppcast_core.reports.formats import amount, counted, horizon
 from vppcast_core.values.clock import local_time
 

@@ -16,7 +16,7 @@ from vppcast.readers.table.unit_choice import choose_unit
 from vppcast.readers.table.units import Dimension, Unit, names_units
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_MAGNITUDE
-from vppcast_core.messages.site_keys import SiteKey
+from vppcast_core.messages.sites.keys import SiteKey
 from vppcast_core.values.base import Floats
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), 1.0) | dict.fromkeys(("false", "no", "n", "0", "0.0"), 0.0)

@@ -10,9 +10,9 @@ from vppcast.readers.sites.cells import Rows
 from vppcast.readers.sites.headers import SCALE
 from vppcast.readers.sites.stays import read_device_stays
 from vppcast.readers.table.table import Column, Mask
-from vppcast_core.messages.site_keys import SiteKey
-from vppcast_core.messages.site_table import NO_SERIES, KeyColumns
-from vppcast_core.messages.sites import LEARNED, ScaledProfile, SiteSeries
+from vppcast_core.messages.sites.keys import SiteKey
+from vppcast_core.messages.sites.site import LEARNED, ScaledProfile, SiteSeries
+from vppcast_core.messages.sites.table import NO_SERIES, KeyColumns
 from vppcast_core.values.base import Floats, Ints
 
 

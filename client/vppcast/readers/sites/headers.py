@@ -11,7 +11,7 @@ from vppcast.readers.table.table import Column, Table
 from vppcast.readers.time.local_marks import with_local_marks
 from vppcast.readers.understood import record
 from vppcast_core.errors import InputError
-from vppcast_core.messages.site_keys import DEVICE_KEYS, SITE_KEYS, SiteKey
+from vppcast_core.messages.sites.keys import DEVICE_KEYS, SITE_KEYS, SiteKey
 
 SCALE = "_scale"
 

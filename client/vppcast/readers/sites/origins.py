@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.values.base import Ints
 
 

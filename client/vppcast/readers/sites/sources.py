@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, Field, create_model
 
 from vppcast.readers.sources import FrameSource, SeriesSource, Text, Texts
 from vppcast_core.limits import MAX_CONSUMERS
-from vppcast_core.messages.site_keys import DEVICE_KEYS, SITE_KEYS, Kind
-from vppcast_core.messages.sites import Id, fields_of
+from vppcast_core.messages.sites.keys import DEVICE_KEYS, SITE_KEYS, Kind
+from vppcast_core.messages.sites.site import Id, fields_of
 from vppcast_core.values.base import Model
 
 

@@ -17,9 +17,9 @@ from vppcast.readers.table.names import quoted
 from vppcast.readers.table.table import Column, Table
 from vppcast_core.errors import InputError
 from vppcast_core.limits import MAX_CONSUMERS, MAX_NAME_LENGTH
-from vppcast_core.messages.site_keys import DEVICE_KEYS, KEYS_OF, KINDS, SITE_KEYS
-from vppcast_core.messages.site_table import NO_SERIES, SiteTable
-from vppcast_core.messages.sites import Device, Site
+from vppcast_core.messages.sites.keys import DEVICE_KEYS, KEYS_OF, KINDS, SITE_KEYS
+from vppcast_core.messages.sites.site import Device, Site
+from vppcast_core.messages.sites.table import NO_SERIES, SiteTable
 from vppcast_core.values.base import Floats, Ints, Model
 from vppcast_core.values.validation import validate
 

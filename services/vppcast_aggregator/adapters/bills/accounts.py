@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from vppcast_aggregator.adapters.devices.point_store import Packed
-from vppcast_core.messages.bills import PayerKind
+from vppcast_core.messages.live.bills import PayerKind
 from vppcast_core.storage.store import RecordType, Store
 from vppcast_core.values.base import Floats, Ints, Model
 

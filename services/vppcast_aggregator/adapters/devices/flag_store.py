@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple, cast
 
 from vppcast_aggregator.adapters.devices.journal import Journal, Key
-from vppcast_core.messages.readings import FlagKind
+from vppcast_core.messages.live.readings import FlagKind
 from vppcast_core.storage.store import Store
 
 

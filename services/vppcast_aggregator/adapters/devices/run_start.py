@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from vppcast_aggregator.consumers.sites.model import Sites
-from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.storage.store import RecordType
 from vppcast_core.values.base import IntVector, Matrix, Model, Vector
 

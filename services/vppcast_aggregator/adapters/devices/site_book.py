@@ -8,10 +8,10 @@ import numpy as np
 from vppcast_core.errors import NotFoundError, NotReadyError
 from vppcast_core.logs import log
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.site_keys import KINDS, Kind
-from vppcast_core.messages.site_rows import joined, site_at, taken
-from vppcast_core.messages.site_table import SiteTable
-from vppcast_core.messages.sites import Site
+from vppcast_core.messages.sites.keys import KINDS, Kind
+from vppcast_core.messages.sites.rows import joined, site_at, taken
+from vppcast_core.messages.sites.site import Site
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.storage.store import RecordType, Store, digest
 from vppcast_core.storage.versioned import Versioned
 from vppcast_core.values.base import Floats, Model

@@ -6,8 +6,8 @@ import numpy as np
 
 from vppcast_aggregator.devices.devices import Devices
 from vppcast_aggregator.subregion.devices.steps import SiteSteps
-from vppcast_core.messages.readings import DeviceStatus, SiteStatus
-from vppcast_core.messages.site_results import Miss
+from vppcast_core.messages.live.readings import DeviceStatus, SiteStatus
+from vppcast_core.messages.sites.results import Miss
 from vppcast_core.reports.chart import BLUE, GREY, ORANGE, Axis, Chart, Panel, Trace, period_axis
 from vppcast_core.storage.in_force import Dispatched
 from vppcast_core.values.base import Floats

@@ -10,9 +10,9 @@ from vppcast_aggregator.api.dashboard.recent import Recent
 from vppcast_aggregator.api.dashboard.site_plan import SitePlan, read_plan
 from vppcast_aggregator.runs.service import Aggregator
 from vppcast_core.errors import InputError
-from vppcast_core.messages.bills import Bill, Statement
-from vppcast_core.messages.readings import SiteStatus
-from vppcast_core.messages.setpoints import DispatchState
+from vppcast_core.messages.live.bills import Bill, Statement
+from vppcast_core.messages.live.readings import SiteStatus
+from vppcast_core.messages.live.setpoints import DispatchState
 from vppcast_core.storage.in_force import Dispatched
 
 Show = Literal["all", "flagged", "paused"]

@@ -7,8 +7,8 @@ from vppcast_aggregator.consumers.sites.model import HeatDevices, Sites, Stores
 from vppcast_aggregator.consumers.sites.series import SeriesValues
 from vppcast_aggregator.consumers.sites.validation import ConnectionLimits, check_connection, check_size, check_values
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.site_keys import HEAT_KEYS, KINDS, SITE_KEYS
-from vppcast_core.messages.site_table import DeviceTable
+from vppcast_core.messages.sites.keys import HEAT_KEYS, KINDS, SITE_KEYS
+from vppcast_core.messages.sites.table import DeviceTable
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.daily_stays import Stays

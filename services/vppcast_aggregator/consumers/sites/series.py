@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vppcast_core.errors import InputError
-from vppcast_core.messages.site_table import NO_SERIES, KeyColumns
-from vppcast_core.messages.sites import ScaledProfile, SiteSeries
+from vppcast_core.messages.sites.site import ScaledProfile, SiteSeries
+from vppcast_core.messages.sites.table import NO_SERIES, KeyColumns
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.repeating import Repeating

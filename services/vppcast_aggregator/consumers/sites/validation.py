@@ -10,8 +10,8 @@ from vppcast_aggregator.consumers.sites.series import SeriesValues
 from vppcast_core.limits import MAX_CELLS, MAX_MAGNITUDE
 from vppcast_core.messages.consumer_keys import Rule
 from vppcast_core.messages.consumers import SubregionConsumers
-from vppcast_core.messages.site_keys import DEVICE_KEYS, KEYS_OF, KINDS, LIMIT_KEYS
-from vppcast_core.messages.site_table import DeviceTable, KeyColumns, SiteTable
+from vppcast_core.messages.sites.keys import DEVICE_KEYS, KEYS_OF, KINDS, LIMIT_KEYS
+from vppcast_core.messages.sites.table import DeviceTable, KeyColumns, SiteTable
 from vppcast_core.values.base import Floats
 from vppcast_core.values.daily_stays import stay_faults
 

@@ -15,8 +15,8 @@ from vppcast_aggregator.devices.peaks import month_start_s
 from vppcast_aggregator.subregion.bills.charges import Terms, Usage
 from vppcast_core.errors import InputError, NotReadyError
 from vppcast_core.logs import log
-from vppcast_core.messages.metering import PATIENCE_PERIODS
-from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.live.metering import PATIENCE_PERIODS
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.storage.store import Store
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import Clock

@@ -22,9 +22,9 @@ from vppcast_aggregator.runs.subregions import Subregions
 from vppcast_aggregator.runs.tally import Tally
 from vppcast_core.errors import ConflictError, InputError
 from vppcast_core.limits import MAX_MAGNITUDE
-from vppcast_core.messages import metering
-from vppcast_core.messages.bills import Statement
 from vppcast_core.messages.cells import seconds_of
+from vppcast_core.messages.live import metering
+from vppcast_core.messages.live.bills import Statement
 from vppcast_core.messages.masked import Masked
 from vppcast_core.messages.policy import Policy
 from vppcast_core.messages.protocol import Handlers, Message

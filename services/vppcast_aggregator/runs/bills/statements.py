@@ -10,7 +10,7 @@ from vppcast_aggregator.adapters.bills.ledger import SETTLED, Day, Ledger
 from vppcast_aggregator.runs.bills.posting import postings_of
 from vppcast_aggregator.subregion.bills.charges import Charges
 from vppcast_core.errors import InputError
-from vppcast_core.messages.bills import Amounts, Bill, Correction, Statement
+from vppcast_core.messages.live.bills import Amounts, Bill, Correction, Statement
 from vppcast_core.values.base import Floats
 
 _MOST_CORRECTIONS_A_PAGE, _DIGITS = 50_000, 8

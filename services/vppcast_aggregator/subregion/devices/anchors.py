@@ -13,7 +13,7 @@ from vppcast_aggregator.consumers.sites.model import Sites
 from vppcast_aggregator.subregion.devices.orders import device_rows
 from vppcast_aggregator.subregion.devices.reported import NEVER, NOTHING, Reported
 from vppcast_aggregator.subregion.devices.visits import Stay, visit_of
-from vppcast_core.messages.site_table import SiteTable
+from vppcast_core.messages.sites.table import SiteTable
 from vppcast_core.values.base import Floats, Ints
 from vppcast_core.values.clock import Clock
 from vppcast_core.values.daily_stays import is_daily

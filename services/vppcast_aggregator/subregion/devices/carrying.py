@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from vppcast_core.messages.site_keys import KINDS
-from vppcast_core.messages.site_table import DeviceTable
+from vppcast_core.messages.sites.keys import KINDS
+from vppcast_core.messages.sites.table import DeviceTable
 from vppcast_core.values.base import Floats, Ints
 
 # A reading may differ from its estimate by this much, and by a share of what the set-points were to move.

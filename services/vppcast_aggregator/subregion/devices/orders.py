@@ -9,7 +9,7 @@ from vppcast_aggregator.consumers.sites.model import Sites
 from vppcast_aggregator.subregion.devices.shares import Shares, surplus_kw
 from vppcast_aggregator.subregion.sites.blocks import SharedSeries
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
-from vppcast_core.messages.site_results import ConnectionUse
+from vppcast_core.messages.sites.results import ConnectionUse
 from vppcast_core.values.base import Floats, Ints, Matrix, Model, Vector
 
 NO_LIMIT = -1.0

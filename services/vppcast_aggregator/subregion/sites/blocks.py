@@ -9,7 +9,7 @@ from vppcast_aggregator.subregion.sites.left_alone import left_alone
 from vppcast_aggregator.subregion.sites.misses import Excesses, site_misses
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
 from vppcast_aggregator.subregion.sites.summary import SummaryBuilder, totals_of
-from vppcast_core.messages.site_results import Miss
+from vppcast_core.messages.sites.results import Miss
 from vppcast_core.values.base import Floats, IntVector, Matrix, Model, Vector
 
 

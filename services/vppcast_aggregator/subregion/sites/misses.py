@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
-from vppcast_core.messages.site_results import LEAST_MISS, ConnectionUse, Miss, MissedKey
+from vppcast_core.messages.sites.results import LEAST_MISS, ConnectionUse, Miss, MissedKey
 from vppcast_core.values.base import Floats, Ints
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from vppcast_aggregator.subregion.billing import SettledPrices
 from vppcast_aggregator.subregion.sites.blocks import DeviceBlock, SiteBlock
 from vppcast_core.messages.schedules import RowPage
-from vppcast_core.messages.site_pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
-from vppcast_core.messages.site_results import Miss
+from vppcast_core.messages.sites.pages import DevicePage, MeterPage, MissPage, SavingPage, SiteBillPage
+from vppcast_core.messages.sites.results import Miss
 from vppcast_core.values.clock import Clock
 
 Block = TypeVar("Block", SiteBlock, DeviceBlock)

@@ -10,7 +10,7 @@ from vppcast_aggregator.subregion.sites.left_alone import left_alone
 from vppcast_aggregator.subregion.sites.misses import Excesses
 from vppcast_aggregator.subregion.sites.planned import PlannedSites
 from vppcast_core.limits import MAX_LISTED
-from vppcast_core.messages.site_results import (
+from vppcast_core.messages.sites.results import (
     DeviceDetail,
     DeviceKind,
     Miss,

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from vppcast_core.errors import VppcastError
 from vppcast_core.messages import protocol
-from vppcast_core.messages.feed_status import FeedState
+from vppcast_core.messages.live.feed_status import FeedState
 from vppcast_operator.runs.service import Operator
 
 _PATIENCE_S = 1.0

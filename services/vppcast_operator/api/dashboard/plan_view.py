@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vppcast_core.messages.plan_status import ScheduleStatus
+from vppcast_core.messages.live.plan_status import ScheduleStatus
 from vppcast_core.messages.run_result import RunResult
 from vppcast_core.reports.chart import Chart
 from vppcast_core.reports.run.plan_charts import overview

@@ -12,7 +12,8 @@ import numpy as np
 
 from vppcast_core.errors import NotFoundError, PartyError, VppcastError
 from vppcast_core.logs import log
-from vppcast_core.messages import metering, protocol
+from vppcast_core.messages import protocol
+from vppcast_core.messages.live import metering
 from vppcast_core.values.base import Floats
 from vppcast_core.values.clock import Clock
 from vppcast_operator.adapters.period_store import Period

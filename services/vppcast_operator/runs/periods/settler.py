@@ -15,8 +15,8 @@ import numpy as np
 from vppcast_core.errors import InputError, VppcastError
 from vppcast_core.limits import MAX_PERIODS
 from vppcast_core.logs import log
+from vppcast_core.messages.live.metering import OPEN_S, PATIENCE_PERIODS
 from vppcast_core.messages.merge import merged
-from vppcast_core.messages.metering import OPEN_S, PATIENCE_PERIODS
 from vppcast_core.messages.run_spec import RunSpec
 from vppcast_core.values.base import Floats
 from vppcast_operator.adapters.period_store import Outcome, Period

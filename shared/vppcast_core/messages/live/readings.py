@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, SkipValidation, StrictBool
 
-from vppcast_core.messages.site_keys import Kind
-from vppcast_core.messages.sites import MAX_DEVICES, Id
+from vppcast_core.messages.sites.keys import Kind
+from vppcast_core.messages.sites.site import MAX_DEVICES, Id
 from vppcast_core.values.base import Model, Number
 from vppcast_core.values.timestamps import read_stamp
 

@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 
 from vppcast_core.limits import MAX_CONSUMERS, MAX_MAGNITUDE
 from vppcast_core.messages.cells import check_names, check_unique, seconds_of
-from vppcast_core.messages.site_keys import DEVICE_KEYS, KINDS, SITE_KEYS, SiteKey
-from vppcast_core.messages.sites import (
+from vppcast_core.messages.sites.keys import DEVICE_KEYS, KINDS, SITE_KEYS, SiteKey
+from vppcast_core.messages.sites.site import (
     MAX_DEVICES,
     MAX_DEVICES_OF_A_SITE,
     MAX_SITES,

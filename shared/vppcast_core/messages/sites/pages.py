@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from vppcast_core.messages.schedules import RowPage
-from vppcast_core.messages.site_results import Miss
+from vppcast_core.messages.sites.results import Miss
 from vppcast_core.values.base import IntVector, Matrix, Vector
 from vppcast_core.values.clock import Clock
 

@@ -1,11 +1,11 @@
-"""Sites and their devices as an owner writes them, one by one. The fields come from the table in site_keys.py."""
+"""Sites and their devices as an owner writes them, one by one. The fields come from the table in keys.py."""
 
 from typing import Annotated, Any, Final, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag, create_model, model_validator
 
 from vppcast_core.limits import MAX_CONSUMERS, MAX_PERIODS
-from vppcast_core.messages.site_keys import DEVICE_KEYS, SITE_KEYS, Kind, SiteKey
+from vppcast_core.messages.sites.keys import DEVICE_KEYS, SITE_KEYS, Kind, SiteKey
 from vppcast_core.values.base import Model, Name, Number
 from vppcast_core.values.daily_stays import StayTime
 from vppcast_core.values.repeating import Repeating, repeats

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from pydantic import Field, StrictBool
 
-from vppcast_core.messages.sites import Id, Site
+from vppcast_core.messages.sites.site import Id, Site
 from vppcast_core.values.base import Model
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from vppcast_core.messages.site_keys import KINDS
-from vppcast_core.messages.site_table import NO_SERIES, KeyColumns, SiteTable
-from vppcast_core.messages.sites import ScaledProfile, Site, SiteSeries
+from vppcast_core.messages.sites.keys import KINDS
+from vppcast_core.messages.sites.site import ScaledProfile, Site, SiteSeries
+from vppcast_core.messages.sites.table import NO_SERIES, KeyColumns, SiteTable
 from vppcast_core.values.base import Ints
 from vppcast_core.values.daily_stays import spell_stay_time
 from vppcast_core.values.repeating import Repeating

@@ -2,7 +2,7 @@
 
 from pydantic import AwareDatetime, Field
 
-from vppcast_core.messages.schedule import Schedule
+from vppcast_core.messages.live.schedule import Schedule
 from vppcast_core.values.base import Model
 
 

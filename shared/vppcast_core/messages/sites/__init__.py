@@ -1,0 +1,1 @@
+"""Sites and their devices, as an owner describes them and reads their plans."""
