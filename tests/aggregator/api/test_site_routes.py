@@ -91,6 +91,7 @@ def test_a_site_s_token_opens_its_own_readings_and_set_points_and_nothing_else(s
                     )
     assert admitted == {
         ("POST", "/v1/readings"),
+        ("GET", "/v1/bills"),
         *(("GET", f"/v1/sites/mine/{it}") for it in ("setpoints", "readings")),
     }
 
