@@ -39,6 +39,9 @@ class Discovery:
     def topic_for(self, site: str, state_topic: str) -> str:
         # Home Assistant takes only letters, digits, hyphens and underscores.
         node = re.sub(r"[.~]", lambda found: f"_{ord(found[0]):X}", level_of(site)).replace("%", "_")
+        if node != site:
+            # It could be another site's id, whose broker rule would then open these topics.
+            node += f"_{hashlib.sha256(site.encode()).hexdigest()[:8]}"
         return f"{self._prefix}/sensor/{node}/{_unique(state_topic)}/config"
 
     def is_config(self, topic: str) -> bool:

@@ -139,6 +139,18 @@ def test_a_masked_total_is_never_given_in_the_clear_nor_two_under_one_mask():
     play(story, masked=True)
 
 
+def test_masked_periods_are_not_summed_again_without_a_member_that_has_left():
+    async def story(vpp):
+        await settle(vpp, "10:16")
+        before, asked = outcomes(vpp), []
+        del vpp.operator.links.aggregators["east"]
+        vpp.links["north"].cut(lambda operation, _: asked.append(operation))
+        await Settler(vpp.operator).settle()
+        assert (len(before), outcomes(vpp), asked) == (1, before, [])
+
+    play(story, masked=True)
+
+
 def test_a_subregion_that_is_away_is_taken_at_its_plan_until_it_is_back():
     async def story(vpp):
         vpp.links["north"].cut(lambda operation, _: operation.feature == "bills")

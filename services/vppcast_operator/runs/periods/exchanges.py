@@ -55,7 +55,7 @@ class Exchanges:
 
     async def measure(self, periods: Sequence[Period], names: list[str]) -> Answers:
         """In the clear, one that is away is left out. Under masks it raises PartyError."""
-        is_masked = periods[0].planned.is_masked
+        is_masked = periods[0].planned.is_masked or self._operator.configured.masked
         run, members = await asyncio.to_thread(self._masked_run) if is_masked else (_NO_RUN, names)
         question = metering.Measure(
             run=run,

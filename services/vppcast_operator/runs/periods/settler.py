@@ -69,7 +69,8 @@ class Settler:
             is_full = now_s >= self._full_pass_s + _BETWEEN_FULL_PASSES * progress.length_s
             is_full |= any(name not in progress.priced_s for name in names)
             start_s = open_from_s if is_full else max(open_from_s, priced_s - _RECENT * progress.length_s)
-            for periods in _batches(await asyncio.to_thread(self.periods.between, start_s, math.inf)):
+            still_open = await asyncio.to_thread(self.periods.between, start_s, math.inf)
+            for periods in _batches(_since_a_member_left(still_open, names)):
                 try:
                     names, is_whole = await self._settle(periods, names, open_from_s, progress.priced_s, is_full)
                 except VppcastError as error:
@@ -170,6 +171,16 @@ class Settler:
                 output_kw[subregion.name] = actual.means(edges_s)
                 awaited += (actual.end_s[-1] < edges_s[1:]) & (actual.end_s[-1] > lately_s)
         return output_kw, awaited
+
+
+def _since_a_member_left(periods: list[Period], names: list[str]) -> list[Period]:
+    """A second masked sum, without a member of the first, would reveal that member, and pass for late data."""
+    settled_with_others = [
+        place
+        for place, period in enumerate(periods)
+        if period.outcome and period.planned.is_masked and period.planned.expected_kw.keys() - names
+    ]
+    return periods[max(settled_with_others, default=-1) + 1 :]
 
 
 def _batches(periods: list[Period]) -> Iterator[list[Period]]:
