@@ -39,14 +39,14 @@ def laid_over(document: Mapping[str, Any], settings: Mapping[str, Any], spec: Ru
     changes, entries = by_name(settings), by_name(document)
     for subregion in spec.subregions:
         if (change := changes.get(subregion.name)) is not None:
-            entry = entries[subregion.name]
+            entry = entries.get(subregion.name, {})
             renewables = {**entry.get("renewables", {}), **dict(change.get("renewables", {}))}
             entries[subregion.name] = entry | change | {"renewables": _in_use(renewables, subregion.renewables)}
     market = settings.get("market", {})
     if isinstance(market, dict):
         others = [kind for kind in _KINDS_OF_MARKET if kind.isdisjoint(market)]
         is_replaced = len(others) < len(_KINDS_OF_MARKET)
-        market = without(document["market"], set().union(*others) if is_replaced else ()) | market
+        market = without(document.get("market", {}), set().union(*others) if is_replaced else ()) | market
     return _in_use({**document, **settings}, spec) | {"market": market, "subregions": list(entries.values())}
 
 

@@ -84,6 +84,6 @@ def test_a_year_of_a_site_stays_small(tmp_path, every_s, sites, days):
             kwh = 9000 + np.cumsum(rng.integers(0, every_s, len(times_s))) / 1000
             meters.add(readings(times_s, kwh, str(site), register))
     meters._points.seal()
-    with store._transaction() as connection:
+    with store.database.reading() as connection:
         size = connection.exec_driver_sql("select sum(length(body)) from records where kind != 'journal'").scalar()
     assert size / sites / days * 365 < (150e3 if every_s == 900 else 500e3)

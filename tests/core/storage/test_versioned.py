@@ -15,6 +15,6 @@ def test_two_versioned_types_in_one_store_leave_each_other_alone():
     fleet.put(Pointer(to="buses"))
     fleet.put(Pointer(to="cars"), from_file=True)
     for versioned in (fleet, tariff):
-        versioned.prune(in_use=[])
+        versioned.prune(in_use=list)
     assert [versioned.get(versioned.current()).to for versioned in (fleet, tariff)] == ["buses", "flat"]
     assert len(store.keys(RecordType("fleet", Pointer))) == 1

@@ -4,6 +4,7 @@ import os
 import shutil
 import sqlite3
 from contextlib import suppress
+from functools import partial
 
 from vppcast_core.storage.database.sqlite_file import SqliteFile, fold_log
 
@@ -74,7 +75,7 @@ class DiskSpace:
 
     def _hold(self, size_bytes: int) -> None:
         # Another program may take the room first. The next write tries again.
-        with suppress(OSError), self._file.spare.open("ab") as spare:
+        with suppress(OSError), open(self._file.spare, "ab", opener=partial(os.open, mode=0o600)) as spare:
             if (held_bytes := spare.tell()) > size_bytes:
                 spare.truncate(size_bytes)
             else:
