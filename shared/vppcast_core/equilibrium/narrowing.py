@@ -57,7 +57,9 @@ class Narrowing:
         self, supply: Supply, prices: Floats, tolerance_kw: float, totals_only: bool, warm: WarmStart | None = None
     ) -> None:
         self.price_level, self._first_prices = price_level(prices), prices
-        width, end = FIRST_WIDTH * self.price_level, last_width(prices, self.price_level)
+        # Without slopes, each cut of the width takes some twenty rounds, so the last one is left out.
+        self._coarser = 2.0 if totals_only else 1.0
+        width, end = FIRST_WIDTH * self.price_level, self._coarser * last_width(prices, self.price_level)
         self._firm = supply.kw.shape[1] == 1 and not supply.outer_slopes.any()
         if self._firm:
             # There is nothing to steer, so a closer plan costs no round.
@@ -93,7 +95,7 @@ class Narrowing:
         if self._firm:
             return path.observe(demand)
         both = self._market_prices(), self._first_prices
-        path.last_width = max(last_width(prices, self.price_level) for prices in both)
+        path.last_width = self._coarser * max(last_width(prices, self.price_level) for prices in both)
         path.observe(demand)
         if (highest := float(np.abs(self._market_prices()).max())) > _HIGHEST_PRICE * self.price_level:
             self.price_level = highest
