@@ -76,7 +76,7 @@ def _add_tank(network: pypsa.Network, tank: Keys) -> None:
 def pypsa_cost(site: Keys) -> float:
     network = pypsa.Network()
     network.set_snapshots(range(PERIODS))
-    network.snapshot_weightings.loc[:, :] = HOURS
+    network.snapshot_weightings = network.snapshot_weightings * HOURS
     network.add("Bus", "meter")
     network.add("Load", "load", bus="meter", p_set=np.zeros(PERIODS) + site.get("load_kw", 0))
     network.add("Generator", "solar", bus="meter", p_nom=1, p_max_pu=np.zeros(PERIODS) + site.get("solar_kw", 0))
