@@ -1,8 +1,7 @@
 """Starts a dispatched run for each tick of the wall clock."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, suppress
 from datetime import UTC, datetime
 
 from vppcast_core.errors import NotReadyError, VppcastError
@@ -30,22 +29,15 @@ class Scheduler:
         self._schedule, self._timezone = operator.configured.schedule, operator.configured.timezone
         self.ticks_skipped = self.ticks_failed = 0
         self._last: LastTick | None = None
-        self._refitter, self._refits = Refitter(operator.configured, operator.histories, operator.feeds), TaskSet()
+        self._refitter, self._tasks = Refitter(operator.configured, operator.histories, operator.feeds), TaskSet()
         if self._schedule:
             self._schedule.periods(operator.configured.period_minutes)
             for subregion in operator.configured.subregions:
                 refuse_lists(subregion, subregion.name)
 
-    @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
+    def running(self) -> AbstractAsyncContextManager[None]:
         """Enter it within the operator's own `running`."""
-        playing = asyncio.create_task(self._play())
-        try:
-            yield
-        finally:
-            playing.cancel()
-            await asyncio.wait([playing])
-            await self._refits.stop()
+        return self._tasks.running(self._play())
 
     def status(self) -> ScheduleStatus:
         now_s, plans = self._time.now_s(), self._operator.run_store.in_force
@@ -76,7 +68,7 @@ class Scheduler:
                 tick_s = due_s
             await self._serve(tick_s)
             if ahead_s := self._refitter.due_s(tick_s, schedule.tick_after(tick_s, self._timezone)):
-                self._refits.spawn(self._refitter.fit(ahead_s))
+                self._tasks.spawn(self._refitter.fit(ahead_s))
             tick_s = schedule.tick_after(tick_s, self._timezone)
             # A tick that passed while the run went on is gone. One whose run is only due can still be served.
             if (coming_s := schedule.tick_after(self._time.now_s(), self._timezone)) > tick_s:

@@ -1,7 +1,8 @@
 """Work that outlasts the request that began it."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
 from typing import Any
 
 
@@ -16,6 +17,15 @@ class TaskSet:
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
         return task
+
+    @asynccontextmanager
+    async def running(self, work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+        """Spawns `work`, and stops every task at the end of the block."""
+        self.spawn(work)
+        try:
+            yield
+        finally:
+            await self.stop()
 
     async def stop(self) -> None:
         # A task may spawn another as it ends.

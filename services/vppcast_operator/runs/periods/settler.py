@@ -6,8 +6,8 @@ is cut off is made good by the next, and no subregion has to say that it has lat
 
 import asyncio
 import math
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager
+from collections.abc import Iterator
+from contextlib import AbstractAsyncContextManager
 from itertools import groupby
 
 import numpy as np
@@ -24,6 +24,7 @@ from vppcast_operator.runs.fed_inputs import measured
 from vppcast_operator.runs.periods.calendar import Calendar
 from vppcast_operator.runs.periods.exchanges import Answers, Exchanges
 from vppcast_operator.runs.service import Operator
+from vppcast_operator.runs.tasks import TaskSet
 
 # In periods: how far back every pass looks, and how often one looks at all that is open.
 _RECENT, _BETWEEN_FULL_PASSES = 96, 24
@@ -40,15 +41,9 @@ class Settler:
         self._calendar, self._exchanges = Calendar(operator.run_store, operator.configured), Exchanges(operator)
         self._passing, self._full_pass_s, self._pause_s = asyncio.Lock(), -math.inf, _IDLE_PAUSE_S
 
-    @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
+    def running(self) -> AbstractAsyncContextManager[None]:
         """Enter it within the operator's own `running`."""
-        playing = asyncio.create_task(self._play())
-        try:
-            yield
-        finally:
-            playing.cancel()
-            await asyncio.wait([playing])
+        return TaskSet().running(self._play())
 
     def prune_runs(self, made_before_s: float) -> int:
         """First takes from them what settling needs."""
