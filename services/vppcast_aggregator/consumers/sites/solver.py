@@ -47,7 +47,6 @@ class SiteSolver:
         edges = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), rows]
         self._batches = [_Batch(sites.between(start, stop)) for start, stop in pairwise(edges)]
         self._penalties: dict[float, Penalties] = {}
-        self.steps = 0
 
     def penalties(self, price_level: float) -> Penalties:
         if price_level not in self._penalties:
@@ -62,7 +61,6 @@ class SiteSolver:
         for part in in_parallel(lambda batch: batch.respond(prices, smoothing, penalties, with_slopes), self._batches):
             total = part if total is None else add_up([total, part])
         assert total is not None
-        self.steps = sum(batch.steps for batch in self._batches)
         if not with_slopes:
             return total
         sensitivity = total.sensitivity + total.sensitivity.T
@@ -95,7 +93,6 @@ class _Batch:
     def __init__(self, sites: Sites) -> None:
         self.sites = sites
         self.discharging: Mask | None = None
-        self.steps = 0
         self._layout: Layout | None = None
         self._made_for: tuple[Penalties, bool] | None = None
         self._prices, self._width = np.zeros(sites.clock.periods), 0.0
@@ -109,7 +106,7 @@ class _Batch:
         )
         SITES_KERNEL.compiled()(layout.programs, prices - self._prices, self._width, smoothing.width, totals)
         self._prices, self._width = np.array(prices), smoothing.width
-        self.steps, unsettled = totals.counts.tolist()
+        _, unsettled = totals.counts.tolist()
         if unsettled or not np.isfinite(totals.demand.sum() + totals.drift.sum() + sensitivity.sum()):
             self._made_for = None
             raise InputError("some sites found no plan at these prices; check the sizes of their fees and devices")
