@@ -6,15 +6,12 @@ from typing import Annotated
 
 import typer
 
-from vppcast.cli.options import JsonOption, ScenarioArgument
+from vppcast.cli.options import FirstDayOption, JsonOption, ScenarioArgument
 
 
 def forecast(
     scenario: ScenarioArgument,
-    first_day: Annotated[
-        str | None,
-        typer.Option("--from", metavar="DAY", help="The first day, such as 2026-06-04. By default, from the history."),
-    ] = None,
+    first_day: FirstDayOption = None,
     last_day: Annotated[
         str | None, typer.Option("--to", metavar="DAY", help="The last day. By default, the weather's last whole day.")
     ] = None,
